@@ -1,0 +1,30 @@
+PYTHON ?= python3
+BIN := .venv/bin
+TESTS ?= -m "not slow"
+
+.PHONY: setup demo test lint format
+
+setup: .venv/installed
+
+# mypy, import-linter and editors do not read the package mapping in pyproject.toml; the links stand in for it.
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	for package in models servers clients; do ln -sfn ../$$package twin/$$package; done
+	touch $@
+
+demo: setup
+	$(BIN)/twin demo
+
+test: setup
+	$(BIN)/pytest --numprocesses 3 $(TESTS)
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: setup
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .

@@ -1,0 +1,33 @@
+"""Process Twin: simulated plants and real rigs behind identical OPC UA nodes.
+
+The names in `__all__` are the public Python interface. They load on first use, so that importing `twin` costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from twin.models.control.design import Design as Design
+    from twin.models.errors import TwinError as TwinError
+    from twin.models.offline import simulate as simulate
+    from twin.models.plants.catalogue import load_plant as load_plant
+    from twin.models.scenario import Scenario as Scenario
+
+_HOMES = {
+    "Design": "twin.models.control.design",
+    "Scenario": "twin.models.scenario",
+    "TwinError": "twin.models.errors",
+    "load_plant": "twin.models.plants.catalogue",
+    "simulate": "twin.models.offline",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'twin' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
