@@ -1,0 +1,1 @@
+"""Controllers, and the faceplate that decides who drives."""

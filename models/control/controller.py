@@ -1,0 +1,19 @@
+"""What every controller offers."""
+
+from typing import Protocol
+
+from twin.models.signals import Gains
+
+
+class Controller(Protocol):
+    """Called once for each good sample, `dt` seconds after the last. `op` is the output that was in force."""
+
+    @property
+    def gains(self) -> Gains | None:
+        """The gains in use now, if it has any."""
+
+    def update(self, sp: float, pv: float, op: float, dt: float) -> float:
+        """The next output, in percent, inside the plant's limits."""
+
+    def take_over(self, sp: float, pv: float, op: float) -> None:
+        """Start from somebody else's output, so that the next `update` with these values returns `op`."""

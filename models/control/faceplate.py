@@ -1,0 +1,170 @@
+"""Who drives the output, and when nobody may. It is handed the time, so it behaves alike offline and on a rig."""
+
+import math
+from collections.abc import Hashable
+from enum import Enum
+
+from twin.models.errors import RefusedError
+from twin.models.plants.plant import Plant
+from twin.models.signals import Mode, Status
+
+
+class Cause(Enum):
+    """Why a loop is Safe, gravest first."""
+
+    TRIP = "trip"
+    BAD_PV = "bad PV"
+    REQUESTED = "GoSafe requested"
+    UNSTABLE_START = "start of an unstable rig"
+    CONTROLLER_LOST = "controller lost"
+
+
+class Faceplate:
+    """`now` is monotonic wall time; `time` is plant time. SP and OP are NaN until a rig has first been read."""
+
+    def __init__(self, plant: Plant, sp: float = math.nan, op: float = math.nan) -> None:
+        self.plant = plant
+        self.sp = sp
+        self.op = op
+        self.mode = Mode.MANUAL
+        self.mode_chosen = False
+        """Whether anybody has written the mode or asked for Safe, as opposed to the server's starting that way."""
+        self.causes: set[Cause] = set()
+        self.controller: Hashable | None = None
+        self.controller_name = ""
+        self._trip_low, self._trip_high = plant.trip.band
+        self._pv: float | None = None
+        self._bad_since: float | None = None
+        self._blind = False
+        self._heard_at = 0.0
+
+    @property
+    def actual_mode(self) -> Mode:
+        return Mode.SAFE if self.causes else self.mode
+
+    @property
+    def safe_reason(self) -> str:
+        return ", ".join(cause.value for cause in Cause if cause in self.causes)
+
+    @property
+    def expects_output(self) -> bool:
+        """Whether the watchdog runs. A controller that asked for Safe and then left is not missed."""
+        if self.mode is not Mode.AUTO or Cause.CONTROLLER_LOST in self.causes:
+            return False
+        return self.controller is not None or Cause.REQUESTED not in self.causes
+
+    @property
+    def deadline(self) -> float:
+        """The `now` at which the controller counts as lost."""
+        return self._heard_at + self.plant.patience if self.expects_output else math.inf
+
+    def observe(self, pv: float | None, time: float) -> None:
+        """Take in a sample."""
+        self._pv = pv
+        if pv is None:
+            if self._bad_since is None:
+                self._bad_since = time
+            if not self._blind and time - self._bad_since >= self.plant.patience - 1e-9:
+                self._blind = True
+                self.force_safe(Cause.BAD_PV)
+            return
+        self._bad_since, self._blind = None, False
+        if self.causes and self.mode is Mode.AUTO:
+            self.causes.discard(Cause.BAD_PV)
+        if math.isnan(self.sp):
+            low, high = self.plant.sp_limits
+            self.sp = min(max(pv, low), high)
+        if not self._trip_low < pv < self._trip_high:
+            self.force_safe(Cause.TRIP)
+
+    def watch(self, now: float) -> bool:
+        """Run the watchdog, and tell whether it has just fired."""
+        if now < self.deadline:
+            return False
+        self.force_safe(Cause.CONTROLLER_LOST)
+        return True
+
+    def force_safe(self, cause: Cause) -> None:
+        # The old output is forgotten, so clearing a cause never restarts a pump by itself.
+        self.causes.add(cause)
+        self.op = self.plant.safe_op
+
+    def restart(self, sp: float, op: float) -> None:
+        """Forget what a plant that has been put back to rest had done."""
+        self.causes -= {Cause.TRIP, Cause.BAD_PV}
+        self._bad_since, self._blind = None, False
+        self.sp, self.op = sp, self.plant.safe_op if self.causes else op
+
+    def go_safe(self) -> None:
+        self.mode_chosen = True
+        self.force_safe(Cause.REQUESTED)
+
+    def reset_trip(self) -> None:
+        if Cause.TRIP in self.causes and (self._pv is None or not self._trip_low < self._pv < self._trip_high):
+            raise RefusedError(Status.BAD_INVALID_STATE, "the PV is not back inside the trip limit")
+        self.causes.discard(Cause.TRIP)
+
+    def write_sp(self, sp: float) -> None:
+        self.sp = within("SP", sp, *self.plant.sp_limits)
+
+    def select(self, mode: float, now: float) -> None:
+        if mode not in (Mode.MANUAL, Mode.AUTO):
+            raise RefusedError(Status.BAD_OUT_OF_RANGE, "Mode is 0 (Manual) or 1 (Auto)")
+        self._arm_watchdog(now)
+        self.mode, self.mode_chosen = Mode(int(mode)), True
+        self.causes -= {Cause.REQUESTED, Cause.UNSTABLE_START, Cause.BAD_PV}
+        if self.mode is Mode.MANUAL:
+            self.causes.discard(Cause.CONTROLLER_LOST)
+        elif self._blind:
+            self.force_safe(Cause.BAD_PV)
+
+    def write_op(self, op: float, client: Hashable, now: float) -> None:
+        if not self.offer_op(op, client, now):
+            raise RefusedError(Status.BAD_INVALID_STATE, f"the loop is Safe: {self.safe_reason}")
+
+    def offer_op(self, op: float, client: Hashable, now: float) -> bool:
+        """As `write_op`, but a loop that is Safe just keeps its safe output and answers False."""
+        within("OP", op, *self.plant.op_limits)
+        if self.mode is Mode.AUTO:
+            self.hear(client, now)
+        if self.causes:
+            return False
+        self.op = op
+        return True
+
+    def hear(self, client: Hashable, now: float) -> None:
+        """Note that the controller is alive."""
+        self.require_controller(client)
+        self._heard_at = now
+        self.causes.discard(Cause.CONTROLLER_LOST)
+
+    def extend_watchdog(self, now: float) -> None:
+        """Start the wait for the controller afresh, as after a time in which it had nothing to answer."""
+        self._heard_at = now
+
+    def _arm_watchdog(self, now: float) -> None:
+        """Only outputs feed a running watchdog; writing the mode or attaching again does not."""
+        if not self.expects_output:
+            self.extend_watchdog(now)
+
+    def require_controller(self, client: Hashable) -> None:
+        if self.controller is None or client != self.controller:
+            raise RefusedError(Status.BAD_INVALID_STATE, "only the attached controller may do this")
+
+    def attach(self, client: Hashable, name: str, now: float) -> None:
+        """A controller that has fallen silent can be replaced."""
+        if self.controller not in (None, client) and Cause.CONTROLLER_LOST not in self.causes:
+            raise RefusedError(Status.BAD_RESOURCE_UNAVAILABLE, f"{self.controller_name!r} is already attached")
+        self._arm_watchdog(now)
+        self.controller, self.controller_name = client, name
+
+    def detach(self, client: Hashable) -> None:
+        self.require_controller(client)
+        self.controller, self.controller_name = None, ""
+
+
+def within(name: str, value: float, low: float, high: float) -> float:
+    """The value, if it is finite and in range."""
+    if not (math.isfinite(value) and low <= value <= high):
+        raise RefusedError(Status.BAD_OUT_OF_RANGE, f"{name} should be from {low:g} to {high:g}, not {value:g}")
+    return value

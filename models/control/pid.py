@@ -1,0 +1,86 @@
+"""The PID controller, in ISA form."""
+
+import math
+from dataclasses import dataclass
+
+from twin.models.control.filters import Filter, LeadLag
+from twin.models.plants.plant import Plant
+from twin.models.signals import Gains
+
+
+@dataclass(frozen=True)
+class Settings:
+    """MV = filter(s) kc [(b SP - PV) + (SP - PV) / (ti s) + td s / (1 + td s / n) (c SP - PV)]
+
+    kc is in the plant's units: positive for reverse action, negative for direct action.
+    A ti of 0 means no integral action, and an n of None an unfiltered derivative.
+    """
+
+    kc: float
+    ti: float = 0.0
+    td: float = 0.0
+    b: float = 1.0
+    c: float = 0.0
+    n: float | None = 10.0
+    filter: LeadLag | None = None
+
+
+class Pid:
+    """Anti-windup is by external reset: the integral follows the output that really acted, with time constant ti."""
+
+    def __init__(self, settings: Settings, plant: Plant) -> None:
+        self.settings = settings
+        self._kc, self._ti, self._td = settings.kc, settings.ti, settings.td
+        self._percent_per_mv = 100 / plant.mv.width
+        self._pv_width = plant.pv.width
+        self._low, self._high = plant.op_limits
+        self._sp = self._pv = self._wanted = math.nan
+        self._integral = self._derivative = 0.0
+        self._driving = False
+        self._filters: tuple[Filter, Filter] | None = None
+
+    @property
+    def gains(self) -> Gains:
+        return Gains(self._kc * self._percent_per_mv * self._pv_width / 100, self._ti, self._td)
+
+    def take_over(self, sp: float, pv: float, op: float) -> None:
+        if not math.isfinite(sp + pv + op):
+            return
+        self._sp, self._pv, self._wanted = sp, pv, op
+        self._derivative = 0.0
+        self._integral = op - self._kc * self._percent_per_mv * (sp - pv)
+        self._driving = False
+        # The series filter acts on the inputs. That is the same loop, and leaves nothing behind the limits to wind up.
+        shape = self.settings.filter
+        self._filters = (Filter(shape, sp), Filter(shape, pv)) if shape else None
+
+    def retune(self, settings: Settings) -> None:
+        """Change kc, ti and td without moving the output."""
+        self._kc, self._ti, self._td = settings.kc, settings.ti, settings.td
+        self._integral = self._wanted - self._kc * self._percent_per_mv * (self._sp - self._pv + self._derivative)
+
+    def update(self, sp: float, pv: float, op: float, dt: float) -> float:
+        if not math.isfinite(sp + pv + op + dt) or dt <= 0:
+            return op
+        if math.isnan(self._wanted):
+            self.take_over(sp, pv, op)
+        if self._filters:
+            sp, pv = self._filters[0].update(sp, dt), self._filters[1].update(pv, dt)
+
+        settings, gain = self.settings, self._kc * self._percent_per_mv
+        sp_change = sp - self._sp
+        if self._ti and self._driving:
+            unmet = op - self._wanted
+            self._integral += gain * (self._sp - self._pv) * dt / self._ti + unmet * min(dt / self._ti, 1.0)
+        # Weighting the change of SP, not its value, keeps a scheduled gain from acting on the operating point.
+        self._integral -= gain * (1 - settings.b) * sp_change
+        if self._td:
+            slope = (settings.c * sp_change - (pv - self._pv)) / dt
+            memory = math.exp(-dt * settings.n / self._td) if settings.n else 0.0
+            self._derivative = memory * self._derivative + (1 - memory) * self._td * slope
+        else:
+            self._derivative = 0.0
+
+        self._sp, self._pv, self._driving = sp, pv, True
+        wanted = self._wanted = gain * (sp - pv + self._derivative) + self._integral
+        return self._low if wanted < self._low else self._high if wanted > self._high else wanted

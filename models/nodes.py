@@ -1,0 +1,165 @@
+"""The OPC UA nodes of a loop. This one table drives the server, the clients and the reference page."""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal, NamedTuple
+
+from twin.models.control.design import MAX_LAMBDA
+from twin.models.plants.plant import Plant
+
+NAMESPACE = "urn:process-twin"
+PLANTS_FOLDER = "Plants"
+LOOP_TYPE = "ProcessLoopType"
+SPEEDS = (0.001, 1e6)
+
+DataType = Literal["Double", "Double[]", "String", "Boolean", "StatusCode", "Mode", "ActualMode"]
+
+
+class Role(IntEnum):
+    """Each role may do all that the ones before it may."""
+
+    VIEWER = 0
+    OPERATOR = 1
+    ENGINEER = 2
+
+
+@dataclass(frozen=True)
+class Folder:
+    name: str
+    description: str
+
+
+@dataclass(frozen=True)
+class Variable:
+    """`{pv}` and `{mv}` in a unit stand for the plant's own; a range of "pv" or "mv" is that span."""
+
+    name: str
+    type: DataType
+    description: str
+    unit: str = ""
+    range: Literal["pv", "mv"] | tuple[float, float] | None = None
+    writer: Role | None = None
+
+    def unit_for(self, plant: Plant) -> str:
+        return self.unit.replace("{pv}", plant.pv.unit).replace("{mv}", plant.mv.unit).strip()
+
+    def range_for(self, plant: Plant) -> tuple[float, float] | None:
+        if isinstance(self.range, str):
+            return (plant.pv if self.range == "pv" else plant.mv).range
+        return self.range
+
+
+class Argument(NamedTuple):
+    name: str
+    type: DataType
+    description: str
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    description: str
+    inputs: tuple[Argument, ...] = ()
+    outputs: tuple[Argument, ...] = ()
+    caller: Role = Role.OPERATOR
+
+
+Node = Folder | Variable | Method
+
+
+class Answer(NamedTuple):
+    """What a controller hands to `Exchange`."""
+
+    time: float
+    """The sample that is answered."""
+    seen_op: float
+    """The OP of that sample. If the OP is another by now, somebody else has driven, and the answer is dropped."""
+    op: float
+    kc: float = math.nan
+    ti: float = math.nan
+    td: float = math.nan
+
+
+class Latest(NamedTuple):
+    """What `Exchange` returns. A value that is bad or does not exist is NaN."""
+
+    time: float
+    sp: float
+    pv: float
+    op: float
+    actual_mode: float
+    lambda_: float
+    wait: float
+    """Seconds until it is worth asking for the next sample."""
+
+
+COMMON: tuple[Node, ...] = (
+    Variable("PV", "Double", "The measurement", "{pv}", "pv"),
+    Variable("SP", "Double", "The set point; it starts at the PV", "{pv}", "pv", Role.OPERATOR),
+    Variable("OP", "Double", "The output; in Auto only the controller may write it", "%", (0, 100), Role.OPERATOR),
+    Variable("MV", "Double", "The output in the actuator's unit; Bad while it cannot be delivered", "{mv}", "mv"),
+    Variable("Mode", "Mode", "The mode that was asked for", writer=Role.OPERATOR),
+    Variable("ActualMode", "ActualMode", "As Mode, or Safe while the safe output is forced"),
+    Variable("SafeReason", "String", "Why the loop is Safe; empty when it is not"),
+    Variable("ModeChosen", "Boolean", "False until somebody writes Mode or calls GoSafe"),
+    Variable("Controller", "String", "The name of the attached controller; empty when there is none"),
+    Variable("Kind", "String", "twin or rig"),
+    Variable("Model", "String", "The name of the model"),
+    Variable("Definition", "String", "The model, its limits and its default tuning, as JSON"),
+    Variable("Time", "Double", "Plant time", "s"),
+    Variable("SampleTime", "Double", "The scan period", "s"),
+    Folder("Tuning", "The settings of the controller, in ISA form"),
+    Variable("Tuning.Kc", "Double", "Gain in % per % of span; negative for direct action", writer=Role.OPERATOR),
+    Variable("Tuning.Ti", "Double", "Integral time; 0 for none", "s", writer=Role.OPERATOR),
+    Variable("Tuning.Td", "Double", "Derivative time", "s", writer=Role.OPERATOR),
+    Variable("Tuning.Lambda", "Double", "Writing it retunes the controller", "s", (0, MAX_LAMBDA), Role.ENGINEER),
+    Folder("Performance", "Scores since the last step of the set point"),
+    Variable("Performance.IAE", "Double", "Integral of the absolute error", "{pv} s"),
+    Variable("Performance.ISE", "Double", "Integral of the squared error", "{pv}² s"),
+    Variable("Performance.ITAE", "Double", "Integral of time by the absolute error", "{pv} s²"),
+    Variable("Performance.Overshoot", "Double", "Excursion past the set point, as a share of the step", "%"),
+    Variable("Performance.RiseTime", "Double", "From 10 to 90 % of the step", "s"),
+    Variable("Performance.SettlingTime", "Double", "Until the PV stays within 2 % of the step", "s"),
+    Method("Attach", "Become the one watched controller", (Argument("Name", "String", "Shown to operators"),)),
+    Method("Detach", "Stop being the controller"),
+    Method("GoSafe", "Force the safe output until Mode is written"),
+    Method("ResetTrip", "Clear a trip, once the PV is back inside the limit"),
+    Method(
+        "Exchange",
+        "The controller's cycle in one call, the same on a twin or a rig and at every speed",
+        (Argument("Answer", "Double[]", "Time, OP as seen, new OP, Kc, Ti, Td; or empty, to ask only"),),
+        (Argument("Latest", "Double[]", "Time, SP, PV, OP, ActualMode, Lambda, seconds to wait"),),
+    ),
+)
+
+SIMULATION: tuple[Node, ...] = (
+    Folder("Simulation", "What only a twin has"),
+    Variable("Simulation.Speed", "Double", "Times real time; 0 in lock-step", "", (0, SPEEDS[1]), Role.ENGINEER),
+    Variable("Simulation.Paused", "Boolean", "Stops the clock; Step still works", writer=Role.ENGINEER),
+    Method("Simulation.Reset", "Return to time 0, at rest, as configured", caller=Role.ENGINEER),
+    Method(
+        "Simulation.Step",
+        "Write OP and advance one sample; a Safe loop advances on its safe output",
+        (Argument("OP", "Double", "The output to hold for this sample"),),
+        (
+            Argument("Time", "Double", "Plant time after the step"),
+            Argument("PV", "Double", "The measurement; NaN if it is bad"),
+            Argument("Status", "StatusCode", "The status of the PV"),
+            Argument("SP", "Double", "The set point"),
+            Argument("ActualMode", "ActualMode", "The mode in force"),
+        ),
+        Role.ENGINEER,
+    ),
+    Folder("Simulation.States", "The true states of the model"),
+    Folder("Simulation.Parameters", "The physical parameters of the model"),
+)
+
+
+def model_nodes(plant: Plant) -> tuple[Variable, ...]:
+    """The nodes under `Simulation` that depend on the kind of plant."""
+    return tuple(
+        Variable(f"Simulation.{folder}.{name}", "Double", description, unit, limits, Role.ENGINEER)
+        for folder, quantities in (("States", plant.states), ("Parameters", plant.tunable_parameters()))
+        for name, unit, description, limits in quantities
+    )

@@ -1,0 +1,1 @@
+"""How well a loop performs, judged from its samples."""

@@ -1,0 +1,1 @@
+"""Plants: their descriptions, their equations, and the simulator that runs them."""

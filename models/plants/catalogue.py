@@ -1,0 +1,78 @@
+"""From a preset's name, a file or a table to a checked plant."""
+
+import tomllib
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from twin.models.errors import InputError
+from twin.models.plants.plant import Plant
+from twin.models.plants.reactor import Reactor
+from twin.models.plants.tank import Tank
+from twin.models.tables import merge, read_toml, suggest, validate
+
+TYPES: dict[str, type[Plant]] = {
+    "reactor": Reactor,
+    "tank": Tank,
+}
+
+MAX_NESTING = 8
+_PRESETS = resources.files("twin.models.presets")
+
+
+def preset_names() -> list[str]:
+    return sorted(file.name.removesuffix(".toml") for file in _PRESETS.iterdir() if file.name.endswith(".toml"))
+
+
+def load_plant(source: str | Path, /, **changes: Any) -> Plant:
+    """A preset by its name, or a TOML file. Keyword arguments override its values as a table would."""
+    return plant_from_table({"model": str(source), **changes})
+
+
+def plant_from_table(table: Mapping[str, Any], where: str = "", folder: Path = Path()) -> Plant:
+    """A plant from its own values, laid over those of the preset or file that its `model` key names.
+
+    `where` is the table's place in its file, for messages; a relative file is looked for in `folder`.
+    """
+    prefix = f"{where}: " if where else ""
+    try:
+        table = _resolve(table, folder)
+        kind = table.get("type")
+        if kind is None:
+            raise InputError(f"give a `model` ({', '.join(preset_names())}) or a `type` ({', '.join(TYPES)})")
+        if not isinstance(kind, str) or kind not in TYPES:
+            raise InputError(f"unknown type {kind!r}; {suggest(str(kind), TYPES)}")
+    except InputError as error:
+        raise InputError(f"{prefix}{error}") from None
+    units = {key: str(table[key].get("unit", "")) for key in ("pv", "mv") if isinstance(table.get(key), Mapping)}
+    return validate(TYPES[kind], {"name": kind, **table}, where, units)
+
+
+def _resolve(table: Mapping[str, Any], folder: Path, depth: int = 0) -> dict[str, Any]:
+    changes = dict(table)
+    model = changes.pop("model", None)
+    if model is None:
+        return changes
+    if not isinstance(model, str):
+        raise InputError("`model` should be the name of a preset or a file")
+    if depth == MAX_NESTING:
+        raise InputError(f"{model} is built on itself, or on more than {MAX_NESTING} other files")
+    if model in preset_names():
+        base = {"name": model, **tomllib.loads((_PRESETS / f"{model}.toml").read_text("utf-8"))}
+    elif model.lower().endswith(".toml"):
+        path = folder / model
+        base = {"name": path.stem, **_resolve(read_toml(path), path.parent, depth + 1)}
+    else:
+        raise InputError(f"{model!r:.80} is neither a preset nor a .toml file; {suggest(model, preset_names())}")
+    for key in ("pv", "mv"):
+        _keep_unit(key, base.get(key), changes.get(key))
+    return merge(base, changes)
+
+
+def _keep_unit(key: str, base: Any, change: Any) -> None:
+    """A model's bare numbers are in its own units, so a new unit would silently change what they mean."""
+    if isinstance(base, Mapping) and isinstance(change, Mapping):
+        unit = base.get("unit")
+        if unit and change.get("unit", unit) != unit:
+            raise InputError(f"{key}.unit cannot differ from the model's, {unit}; describe the plant by `type` instead")

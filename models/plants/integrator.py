@@ -1,0 +1,63 @@
+"""Adaptive Runge-Kutta on plain floats (Cash and Karp, 1990).
+
+Restarting scipy's solve_ivp at every sample costs ten times as much, and a fixed step is tens of kelvin wrong when a
+reactor ignites.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+from twin.models.errors import InputError
+
+State = Sequence[float]
+Rates = Callable[[State, float], State]
+"""The time derivatives of the states, given the states and the actuator's value."""
+
+TOLERANCE = 1e-9
+"""The error allowed in one step, as a share of each state's scale."""
+MAX_STEPS = 20_000
+
+
+def integrate(rates: Rates, scales: State, state: State, mv: float, seconds: float) -> State:
+    """The state after `seconds` with the actuator held at `mv`."""
+    remaining = step = seconds
+    for _ in range(MAX_STEPS):
+        try:
+            trial, error = _try_step(rates, scales, state, mv, step)
+        except (OverflowError, ZeroDivisionError):
+            error = math.inf
+        if error <= 1:
+            if step == remaining:
+                return trial
+            state = trial
+            remaining -= step
+            step = min(remaining, step * 0.9 * max(error, 1e-4) ** -0.2)
+        else:
+            step *= 0.9 * error**-0.25 if error < 1e3 else 0.15  # NaN takes the second branch
+    raise InputError("the plant's equations are too stiff to integrate; check its parameters")
+
+
+def _try_step(rates: Rates, scales: State, x: State, mv: float, h: float) -> tuple[State, float]:
+    """The fifth-order result, and its distance from the fourth-order one in tolerances."""
+    n = range(len(x))
+    a = rates(x, mv)
+    b = rates([x[i] + h * (1 / 5) * a[i] for i in n], mv)
+    c = rates([x[i] + h * (3 / 40 * a[i] + 9 / 40 * b[i]) for i in n], mv)
+    d = rates([x[i] + h * (3 / 10 * a[i] - 9 / 10 * b[i] + 6 / 5 * c[i]) for i in n], mv)
+    e = rates([x[i] + h * (-11 / 54 * a[i] + 5 / 2 * b[i] - 70 / 27 * c[i] + 35 / 27 * d[i]) for i in n], mv)
+    f = rates(
+        [
+            x[i]
+            + h * (1631 / 55296 * a[i] + 175 / 512 * b[i] + 575 / 13824 * c[i])
+            + h * (44275 / 110592 * d[i] + 253 / 4096 * e[i])
+            for i in n
+        ],
+        mv,
+    )
+    result, error = [], 0.0
+    for i in n:
+        fifth = 37 / 378 * a[i] + 250 / 621 * c[i] + 125 / 594 * d[i] + 512 / 1771 * f[i]
+        fourth = 2825 / 27648 * a[i] + 18575 / 48384 * c[i] + 13525 / 55296 * d[i] + 277 / 14336 * e[i] + f[i] / 4
+        result.append(x[i] + h * fifth)
+        error += abs(fifth - fourth) / scales[i]
+    return result, h * error / TOLERANCE

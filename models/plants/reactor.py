@@ -1,0 +1,122 @@
+"""A jacketed, continuously stirred tank reactor with one first-order reaction."""
+
+import math
+from typing import Annotated, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from twin.models.errors import InputError
+from twin.models.plants.integrator import State, integrate
+from twin.models.plants.linear_model import LinearModel
+from twin.models.plants.plant import Advance, Plant, Quantity, Rest
+from twin.models.tables import Table
+from twin.models.units import In, to_si
+
+
+class ReactorParameters(Table):
+    flow: Annotated[float, Field(gt=0, description="Flow through the reactor"), In("L/s")]
+    volume: Annotated[float, Field(gt=0, description="Volume of the contents"), In("L")]
+    feed_concentration: Annotated[float, Field(ge=0, description="Reactant in the feed"), In("mol/L")]
+    feed_temperature: Annotated[float, Field(description="Temperature of the feed"), In("{pv}")]
+    rate_constant: Annotated[float, Field(gt=0, description="The Arrhenius factor k0"), In("1/s")]
+    activation_temperature: Annotated[float, Field(gt=0, description="Activation energy over R"), In("K")]
+    heat_of_reaction: Annotated[float, Field(description="Heat released; positive if exothermic"), In("J/mol")]
+    heat_capacity: Annotated[float, Field(gt=0, description="Density times specific heat"), In("J/(L*K)")]
+    ua: Annotated[float, Field(gt=0, description="Heat transfer to the jacket"), In("W/K")]
+
+
+class _Groups(NamedTuple):
+    """The parameters as the equations use them, with temperatures in the PV's unit."""
+
+    dilution: float
+    heating: float
+    cooling: float
+    activation: float
+    absolute_zero: float
+
+
+class Reactor(Plant):
+    """PV is the temperature T, MV the jacket temperature Tj.
+
+    dC/dt = D (Cf - C) - k C                     k = k0 exp(-Ea / R T),  D = F / V
+    dT/dt = D (Tf - T) + J k C + B (Tj - T)      J = dH / rho Cp,  B = UA / V rho Cp
+    """
+
+    parameters: ReactorParameters
+
+    @model_validator(mode="after")
+    def _is_physical(self) -> Self:
+        if self.mv.unit != self.pv.unit:
+            raise ValueError("a reactor's mv.unit should be the same as its pv.unit")
+        if min(self.mv.low, self.parameters.feed_temperature) <= self._groups().absolute_zero:
+            raise ValueError("mv.range and feed_temperature should be above absolute zero")
+        return self
+
+    @property
+    def states(self) -> tuple[Quantity, ...]:
+        return (
+            Quantity("concentration", "mol/L", "Reactant left in the reactor", (0.0, 100.0)),
+            Quantity("temperature", self.pv.unit, "The true temperature", self.pv.range),
+        )
+
+    def stepper(self) -> Advance:
+        dilution, heating, cooling, activation, zero = self._groups()
+        reactor, exp = self.parameters, math.exp
+        k0, feed, feed_temperature = reactor.rate_constant, reactor.feed_concentration, reactor.feed_temperature
+        # A concentration matters by the heat that it can release.
+        scales = (self.pv.width / max(abs(heating), 1.0), self.pv.width)
+
+        def rates(state: State, jacket: float) -> State:
+            concentration, temperature = state
+            reacting = k0 * exp(activation / (zero - temperature)) * concentration
+            return (
+                dilution * (feed - concentration) - reacting,
+                dilution * (feed_temperature - temperature) + heating * reacting + cooling * (jacket - temperature),
+            )
+
+        def advance(state: State, jacket: float, seconds: float) -> State:
+            concentration, temperature = integrate(rates, scales, state, jacket, seconds)
+            return concentration if concentration > 0 else 0.0, temperature
+
+        return advance
+
+    def measure(self, state: State) -> float:
+        return state[1]
+
+    def steady_state(self, pv: float) -> Rest:
+        dilution, heating, cooling, *_ = self._groups()
+        k = self._reaction_rate(pv)
+        concentration = dilution * self.parameters.feed_concentration / (dilution + k)
+        surplus = dilution * (self.parameters.feed_temperature - pv) + heating * k * concentration
+        return Rest((concentration, pv), pv - surplus / cooling)
+
+    def linearise(self, pv: float) -> LinearModel:
+        dilution, heating, cooling, activation, zero = self._groups()
+        k = self._reaction_rate(pv)
+        g = k * self.steady_state(pv).state[0] * activation / (pv - zero) ** 2
+        (a, b), (c, d) = (-dilution - k, -g), (heating * k, heating * g - dilution - cooling)
+        return LinearModel((cooling, -cooling * a), (1.0, -a - d, a * d - b * c), self.dead_time)
+
+    def tripped(self) -> Self:
+        """Cooling alone cannot stop a runaway, so a trip also cuts the reactant from the feed."""
+        return self.changed({"parameters": {"feed_concentration": 0.0}})
+
+    def _reaction_rate(self, temperature: float) -> float:
+        *_, activation, zero = self._groups()
+        if temperature <= zero:
+            raise InputError(f"{temperature:g} {self.pv.unit} is not above absolute zero")
+        return self.parameters.rate_constant * math.exp(activation / (zero - temperature))
+
+    def _groups(self) -> _Groups:
+        try:
+            kelvin, offset = to_si(self.pv.unit, "K")
+        except ValueError as error:
+            raise ValueError(f"a reactor's pv.unit is a temperature, but {error}") from None
+        reactor = self.parameters
+        return _Groups(
+            dilution=reactor.flow / reactor.volume,
+            heating=reactor.heat_of_reaction / reactor.heat_capacity / kelvin,
+            cooling=reactor.ua / (reactor.volume * reactor.heat_capacity),
+            activation=reactor.activation_temperature / kelvin,
+            absolute_zero=-offset / kelvin,
+        )

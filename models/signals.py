@@ -1,0 +1,53 @@
+"""What travels around a loop: modes, readings and samples."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+
+class Mode(IntEnum):
+    MANUAL = 0
+    AUTO = 1
+    SAFE = 2
+
+
+class Status(IntEnum):
+    """The OPC UA status codes that the loop itself gives, by their values in the standard."""
+
+    GOOD = 0
+    BAD_RESOURCE_UNAVAILABLE = 0x80040000
+    BAD_USER_ACCESS_DENIED = 0x801F0000
+    BAD_NO_COMMUNICATION = 0x80310000
+    BAD_WAITING_FOR_INITIAL_DATA = 0x80320000
+    BAD_NOT_WRITABLE = 0x803B0000
+    BAD_OUT_OF_RANGE = 0x803C0000
+    BAD_TYPE_MISMATCH = 0x80740000
+    BAD_DEVICE_FAILURE = 0x808B0000
+    BAD_SENSOR_FAILURE = 0x808C0000
+    BAD_INVALID_ARGUMENT = 0x80AB0000
+    BAD_INVALID_STATE = 0x80AF0000
+
+
+class Reading(NamedTuple):
+    """A measurement. The value is None whenever nobody may act on it."""
+
+    value: float | None
+    status: int = Status.GOOD
+
+
+class Sample(NamedTuple):
+    """What a controller sees at one instant."""
+
+    time: float
+    sp: float
+    pv: float | None
+    op: float
+    """The output that has been in force up to this instant."""
+    mode: Mode
+
+
+class Gains(NamedTuple):
+    """ISA-form gains as a faceplate shows them: Kc in % per % of span, times in seconds, 0 for an absent term."""
+
+    kc: float
+    ti: float
+    td: float

@@ -1,0 +1,89 @@
+"""Reading TOML files, and checking their tables so that every fault is named in one message."""
+
+import codecs
+import difflib
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic_core import ErrorDetails
+
+from twin.models.errors import InputError
+
+MAX_FILE_BYTES = 1_000_000
+
+
+class Table(BaseModel):
+    """A table of settings: immutable, with no unknown key and no NaN."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True, defer_build=True)
+
+
+T = TypeVar("T", bound=Table)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Parse a file, also as Windows editors save it."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{path} is larger than the limit of {MAX_FILE_BYTES:,} bytes")
+    encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    try:
+        return tomllib.loads(data.decode(encoding))
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not Unicode text; save it as UTF-8") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+
+
+def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Lay changes over a table, key by key at every depth."""
+    merged = dict(base)
+    for key, value in changes.items():
+        nested = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        merged[key] = merge(base[key], value) if nested else value
+    return merged
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name."""
+    names = sorted(known)
+    close = difflib.get_close_matches(word.lower(), names, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(names)}"
+
+
+def validate(kind: type[T], table: Any, where: str = "", context: Mapping[str, str] | None = None) -> T:
+    """Check a table. `where` is its dotted place in the file."""
+    try:
+        return kind.model_validate(table, context=context)
+    except ValidationError as error:
+        raise InputError("\n".join(_describe(kind, fault, where) for fault in error.errors())) from None
+
+
+def _describe(kind: type[Table], fault: ErrorDetails, where: str) -> str:
+    location = [str(part) for part in fault["loc"]]
+    if fault["type"] == "extra_forbidden":
+        problem = f"unknown key; {suggest(location[-1], _keys(kind, location[:-1]))}"
+    elif fault["type"] == "missing":
+        problem = "missing"
+    elif fault["type"] == "value_error":
+        problem = str(fault["ctx"]["error"])
+    else:
+        problem = f"{fault['msg'].replace('Input should', 'should')}, not {fault['input']!r:.60}"
+    key = ".".join(filter(None, [where, *location]))
+    return f"{key}: {problem}" if key else problem
+
+
+def _keys(kind: Any, location: list[str]) -> list[str]:
+    """The keys that are allowed in the table at a location."""
+    if not (isinstance(kind, type) and issubclass(kind, Table)):
+        # An optional table, or a collection of tables whose index is the next part of the location.
+        return [key for inner in get_args(kind) for key in _keys(inner, location) or _keys(inner, location[1:])]
+    fields = {field.alias or name: field.annotation for name, field in kind.model_fields.items()}
+    return _keys(fields.get(location[0]), location[1:]) if location else list(fields)

@@ -1,0 +1,1 @@
+"""Tuning rules: from a linear model to controller settings."""
