@@ -1,0 +1,1 @@
+"""What stands behind a loop's nodes: a simulated plant, or a bridge to a rig."""

@@ -1,0 +1,114 @@
+"""What to serve, and where."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from twin.models.errors import InputError
+from twin.models.nodes import LOOP_TYPE, PLANTS_FOLDER, SPEEDS
+from twin.models.plants.catalogue import plant_from_table
+from twin.models.plants.plant import Plant
+from twin.models.plants.simulator import Faults
+from twin.models.tables import Table, merge, read_toml, suggest, validate
+from twin.servers.backends.modbus_config import ModbusConfig
+
+MAX_PLANTS = 1000
+MIN_SAMPLE_TIME = 0.01
+
+_NAME = re.compile(r"\w[\w-]{0,63}")
+
+Port = Annotated[int, Field(ge=0, le=65535)]
+
+
+class ServerTable(Table):
+    """A port of 0 means any free one."""
+
+    host: str = Field(default="127.0.0.1", min_length=1)
+    port: Port = 4840
+    metrics_port: Port = 9840
+    insecure: bool = False
+    speed: float = Field(default=1.0, ge=SPEEDS[0], le=SPEEDS[1])
+    lockstep: bool = False
+
+
+class _File(Table):
+    server: ServerTable = Field(default_factory=ServerTable)
+    plants: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class PlantConfig:
+    name: str
+    plant: Plant
+    faults: Faults
+    bridge: ModbusConfig | None
+
+
+@dataclass(frozen=True)
+class Config:
+    server: ServerTable
+    plants: tuple[PlantConfig, ...]
+
+
+def load_config(sources: Sequence[str], flags: Mapping[str, Any]) -> Config:
+    """From one file or from NAME=PLANT pairs. The flags override the file's `server` table."""
+    if len(sources) == 1 and ("=" not in sources[0] or Path(sources[0]).is_file()):
+        if not sources[0].lower().endswith(".toml"):
+            raise InputError(f"give a .toml file, or NAME=PLANT such as tank={sources[0]}")
+        path = Path(sources[0])
+        return parse_config(merge(read_toml(path), {"server": flags}), path.parent)
+    plants: dict[str, Any] = {}
+    for source in sources:
+        name, equals, model = source.partition("=")
+        if not equals:
+            raise InputError(f"{source!r} is not NAME=PLANT; give one configuration file, or only such pairs")
+        if name in plants:
+            raise InputError(f"the name {name!r} is given twice")
+        plants[name] = {"model": model}
+    return parse_config({"server": flags, "plants": plants})
+
+
+def parse_config(table: Mapping[str, Any], folder: Path = Path()) -> Config:
+    """Check a whole configuration, and name all its faults at once."""
+    if "plants" not in table and ("model" in table or "type" in table):
+        raise InputError("this file describes one plant; serve it as NAME=FILE, such as tank=my-tank.toml")
+    file = validate(_File, table)
+    if not 0 < len(file.plants) <= MAX_PLANTS:
+        raise InputError(f"a server needs from 1 to {MAX_PLANTS} plants, each in a table such as [plants.tank]")
+    plants, faults = [], []
+    for name, values in file.plants.items():
+        try:
+            plants.append(_parse_plant(name, values, folder, file.server))
+        except InputError as error:
+            faults.append(str(error))
+    if file.server.lockstep and file.server.speed != 1:
+        faults.append("give either --speed or --lockstep, not both")
+    if faults:
+        raise InputError("\n".join(faults))
+    return Config(file.server, tuple(plants))
+
+
+def _parse_plant(name: str, table: Mapping[str, Any], folder: Path, server: ServerTable) -> PlantConfig:
+    if not _NAME.fullmatch(name) or name in (LOOP_TYPE, PLANTS_FOLDER):
+        raise InputError(f"{name!r:.80} cannot name a plant: use up to 64 letters, digits, '_' and '-'")
+    where, values = f"plants.{name}", dict(table)
+    bridge, faults = values.pop("bridge", None), values.pop("faults", None)
+    for key in values:
+        # Otherwise a misspelt `bridge` would only be told that it is no value of the plant.
+        if (hint := suggest(key, ("bridge", "faults", "model"))).startswith("did") and key != "model":
+            raise InputError(f"{where}.{key}: unknown key; {hint}")
+    plant = plant_from_table(values, where, folder)
+    if plant.sample_time < MIN_SAMPLE_TIME and not server.lockstep:
+        raise InputError(f"{where}.sample_time: should be at least {MIN_SAMPLE_TIME} s, except in lock-step")
+    if bridge is None:
+        plant.resting_op()
+        return PlantConfig(name, plant, validate(Faults, faults or {}, f"{where}.faults", {"pv": plant.pv.unit}), None)
+    if faults is not None:
+        raise InputError(f"{where}.faults: only a twin can be given faults, and the bridge table makes this a rig")
+    if server.lockstep or server.speed != 1:
+        raise InputError(f"{where}: a rig runs in real time; leave out --speed and --lockstep")
+    return PlantConfig(name, plant, Faults(), validate(ModbusConfig, bridge, f"{where}.bridge"))

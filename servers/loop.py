@@ -1,0 +1,143 @@
+"""One served loop: its faceplate, its latest sample and its scores."""
+
+import logging
+import math
+import time
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from typing import Literal
+
+from twin.models.control.design import MAX_LAMBDA
+from twin.models.control.faceplate import Faceplate, within
+from twin.models.errors import RefusedError
+from twin.models.performance.scorer import Scorer
+from twin.models.plants.plant import Plant
+from twin.models.signals import Gains, Reading, Status
+from twin.servers.backends.backend import Scanned
+
+log = logging.getLogger(__name__)
+
+MIN_LAMBDA = 1e-6
+MAX_NAME = 100
+
+
+class Loop:
+    """Whoever changes it calls `announce`, or works inside `changing`, so that the listeners are told."""
+
+    def __init__(self, name: str, plant: Plant, kind: Literal["twin", "rig"]) -> None:
+        self.name, self.plant, self.kind = name, plant, kind
+        self.faceplate = Faceplate(plant, plant.operating_point if kind == "twin" else math.nan)
+        self.scorer = Scorer()
+        self.reading = Reading(None, Status.BAD_WAITING_FOR_INITIAL_DATA)
+        self.delivered_op: float | None = None
+        self.gains = Gains(math.nan, math.nan, math.nan)
+        self.engineers_lambda = plant.controller.lambda_ or math.nan
+        self.sampled_at = self.changed_at = time.time()
+        self.listeners: list[Callable[[Loop], None]] = []
+        self._controllers_lambda: float | None = None
+        self._samples = self._samples_at_reset = 0
+        self._logged_reason = ""
+
+    @property
+    def time(self) -> float:
+        """Plant time. It is a count of samples, so no clock can distort it."""
+        return (self._samples - self._samples_at_reset) * self.plant.sample_time
+
+    @property
+    def lifetime(self) -> float:
+        """Plant time that no reset takes back."""
+        return self._samples * self.plant.sample_time
+
+    @property
+    def lambda_(self) -> float:
+        """NaN if the controller has none."""
+        return self.engineers_lambda if self._controllers_lambda is None else self._controllers_lambda
+
+    @contextmanager
+    def changing(self) -> Iterator[Faceplate]:
+        try:
+            yield self.faceplate
+        finally:  # even a refused output tells the watchdog that the controller lives
+            self.announce()
+
+    def record(self, scanned: Scanned, samples: int) -> None:
+        """Take in a scan that came so many samples after the last."""
+        faceplate = self.faceplate
+        self._samples += samples
+        self.reading, self.delivered_op = scanned
+        self.sampled_at = time.time()
+        if scanned.op is not None and math.isnan(faceplate.op):
+            faceplate.op = scanned.op
+        faceplate.observe(self.reading.value, self.lifetime)
+        self._score()
+        self.announce()
+
+    def reset(self, scanned: Scanned) -> None:
+        """Start a twin's time again. The mode and the controller stay, and so do the totals."""
+        self._samples_at_reset = self._samples
+        self.faceplate.restart(self.plant.operating_point, scanned.op or 0.0)
+        self.scorer.forget_step(self.faceplate.sp)
+        self.record(scanned, 0)
+
+    def write_sp(self, sp: float) -> None:
+        with self.changing() as faceplate:
+            faceplate.write_sp(sp)
+            self._score()
+
+    def write_gain(self, name: str, value: float, client: Hashable) -> None:
+        with self.changing() as faceplate:
+            faceplate.require_controller(client)
+            self.gains = self.gains._replace(**{name: within(name, value, -1e12 if name == "kc" else 0, 1e12)})
+
+    def write_lambda(self, value: float, client: Hashable) -> None:
+        """An engineer's value is a request that outlives controllers. A controller reports its own, or 0 for none."""
+        with self.changing() as faceplate:
+            if client == faceplate.controller:
+                self._controllers_lambda = within("Lambda", value, 0, MAX_LAMBDA) or math.nan
+                return
+            within("Lambda", value, MIN_LAMBDA, MAX_LAMBDA)
+            if self._controllers_lambda is not None and math.isnan(self._controllers_lambda):
+                raise RefusedError(Status.BAD_INVALID_STATE, "the attached controller is not tuned by a lambda")
+            self.engineers_lambda, self._controllers_lambda = value, None
+
+    def attach(self, name: str, client: Hashable) -> None:
+        if not 0 < len(name) <= MAX_NAME or not name.isprintable():
+            raise RefusedError(Status.BAD_INVALID_ARGUMENT, f"a name has 1 to {MAX_NAME} printable characters")
+        with self.changing() as faceplate:
+            faceplate.attach(client, name, time.monotonic())
+            self._controllers_lambda = None
+        log.info("%s: controller %r attached", self.name, name)
+
+    def detach(self, client: Hashable) -> None:
+        with self.changing() as faceplate:
+            faceplate.detach(client)
+            self._controllers_lambda = None
+        log.info("%s: controller detached", self.name)
+
+    def select(self, mode: float) -> None:
+        with self.changing() as faceplate:
+            faceplate.select(mode, time.monotonic())
+
+    def go_safe(self) -> None:
+        with self.changing() as faceplate:
+            faceplate.go_safe()
+
+    def reset_trip(self) -> None:
+        with self.changing() as faceplate:
+            faceplate.reset_trip()
+
+    def announce(self) -> None:
+        self.changed_at = time.time()
+        if (self.faceplate.causes or self._logged_reason) and self.faceplate.safe_reason != self._logged_reason:
+            reason = self._logged_reason = self.faceplate.safe_reason
+            if reason:
+                log.warning("%s: Safe (%s)", self.name, reason)
+            else:
+                log.info("%s: back in %s", self.name, self.faceplate.mode.name.title())
+        for listener in self.listeners:
+            listener(self)
+
+    def _score(self) -> None:
+        sp, op = self.faceplate.sp, self.faceplate.op
+        if not math.isnan(sp):
+            self.scorer.add(self.lifetime, sp, self.reading.value, None if math.isnan(op) else op)

@@ -1,0 +1,129 @@
+"""What each node of the table reads from, and does to, a running loop."""
+
+import json
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from twin.models.errors import RefusedError
+from twin.models.nodes import COMMON, SIMULATION, Answer, Node, model_nodes
+from twin.models.signals import Reading, Status
+from twin.servers.backends.simulated import SimulatedBackend
+from twin.servers.loop import Loop
+from twin.servers.scan import Scan
+
+
+@dataclass(frozen=True)
+class Binding:
+    """`read` gives a plain value, None or NaN for one that does not exist, or a Reading.
+
+    `act` is a variable's write or a method's call, plain or async. It gets the values and then the caller, and
+    returns a method's outputs.
+    """
+
+    read: Callable[[], Any] | None = None
+    act: Callable[..., Any] | None = None
+
+
+def bind(scan: Scan) -> list[tuple[Node, Binding]]:
+    """Every node of a loop, parents first."""
+    nodes, bindings = COMMON, _faceplate(scan) | _tuning(scan.loop) | _performance(scan.loop)
+    if isinstance(scan.backend, SimulatedBackend):
+        nodes += SIMULATION + model_nodes(scan.loop.plant)
+        bindings |= _simulation(scan, scan.backend)
+    return [(node, bindings.get(node.name, Binding())) for node in nodes]
+
+
+def _faceplate(scan: Scan) -> dict[str, Binding]:
+    loop, faceplate, plant = scan.loop, scan.loop.faceplate, scan.loop.plant
+
+    def mv() -> float | Reading:
+        if loop.delivered_op is None:
+            return Reading(None, loop.reading.status)
+        return plant.mv.from_percent(faceplate.op)
+
+    async def exchange(numbers: list[float], client: Hashable) -> list[Any]:
+        if len(numbers) not in (0, 3, len(Answer._fields)):
+            raise RefusedError(Status.BAD_INVALID_ARGUMENT, "an answer has 0, 3 or 6 numbers")
+        return [list(await scan.exchange(Answer(*numbers) if numbers else None, client))]
+
+    return {
+        "PV": Binding(lambda: loop.reading),
+        "SP": Binding(lambda: faceplate.sp, lambda sp, _: loop.write_sp(sp)),
+        "OP": Binding(lambda: faceplate.op, scan.write_op),
+        "MV": Binding(mv),
+        "Mode": Binding(lambda: int(faceplate.mode), lambda mode, _: loop.select(mode)),
+        "ActualMode": Binding(lambda: int(faceplate.actual_mode)),
+        "SafeReason": Binding(lambda: faceplate.safe_reason),
+        "ModeChosen": Binding(lambda: faceplate.mode_chosen),
+        "Controller": Binding(lambda: faceplate.controller_name),
+        "Kind": Binding(lambda: loop.kind),
+        "Model": Binding(lambda: plant.name),
+        "Definition": Binding(lambda: json.dumps(plant.to_table())),
+        "Time": Binding(lambda: loop.time),
+        "SampleTime": Binding(lambda: plant.sample_time),
+        "Attach": Binding(act=loop.attach),
+        "Detach": Binding(act=loop.detach),
+        "GoSafe": Binding(act=lambda _: loop.go_safe()),
+        "ResetTrip": Binding(act=lambda _: loop.reset_trip()),
+        "Exchange": Binding(act=exchange),
+    }
+
+
+def _tuning(loop: Loop) -> dict[str, Binding]:
+    return {
+        "Tuning.Kc": Binding(lambda: loop.gains.kc, partial(loop.write_gain, "kc")),
+        "Tuning.Ti": Binding(lambda: loop.gains.ti, partial(loop.write_gain, "ti")),
+        "Tuning.Td": Binding(lambda: loop.gains.td, partial(loop.write_gain, "td")),
+        "Tuning.Lambda": Binding(lambda: loop.lambda_, loop.write_lambda),
+    }
+
+
+def _performance(loop: Loop) -> dict[str, Binding]:
+    current = loop.scorer.current
+    return {
+        "Performance.IAE": Binding(lambda: current().iae),
+        "Performance.ISE": Binding(lambda: current().ise),
+        "Performance.ITAE": Binding(lambda: current().itae),
+        "Performance.Overshoot": Binding(lambda: current().overshoot),
+        "Performance.RiseTime": Binding(lambda: current().rise_time),
+        "Performance.SettlingTime": Binding(lambda: current().settling_time),
+    }
+
+
+def _simulation(scan: Scan, twin: SimulatedBackend) -> dict[str, Binding]:
+    loop, faceplate = scan.loop, scan.loop.faceplate
+
+    async def step(op: float, client: Hashable) -> list[Any]:
+        await scan.step(op, client)
+        pv, status = loop.reading
+        return [loop.time, math.nan if pv is None else pv, int(status), faceplate.sp, int(faceplate.actual_mode)]
+
+    async def reset(_: Hashable) -> None:
+        twin.reset()
+        loop.reset(await twin.start())
+
+    def state(index: int) -> Binding:
+        return Binding(lambda: twin.simulator.state[index], announced(partial(twin.set_state, index)))
+
+    def parameter(name: str) -> Binding:
+        write = announced(partial(twin.set_parameter, name))
+        return Binding(lambda: getattr(twin.simulator.plant.parameters, name), write)
+
+    def announced(write: Callable[[Any], None]) -> Callable[[Any, Hashable], None]:
+        def act(value: Any, _: Hashable) -> None:
+            with loop.changing():
+                write(value)
+
+        return act
+
+    return {
+        "Simulation.Speed": Binding(lambda: scan.speed, lambda speed, _: scan.set_speed(speed)),
+        "Simulation.Paused": Binding(lambda: scan.paused, lambda paused, _: scan.set_paused(paused)),
+        "Simulation.Step": Binding(act=step),
+        "Simulation.Reset": Binding(act=reset),
+        **{f"Simulation.States.{each.name}": state(index) for index, each in enumerate(loop.plant.states)},
+        **{f"Simulation.Parameters.{each.name}": parameter(each.name) for each in loop.plant.tunable_parameters()},
+    }
