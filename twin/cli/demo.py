@@ -1,0 +1,22 @@
+"""`twin demo`"""
+
+import logging
+from typing import Annotated
+
+from typer import Option
+
+
+def demo(
+    duration: Annotated[float, Option(metavar="S", min=1, max=86400, help="The length of the tour.")] = 60,
+    port: Annotated[int, Option(help="For OPC UA; 0 for any free one.")] = 4840,
+    metrics_port: Annotated[int, Option(help="For Prometheus; 0 for any free one.")] = 9840,
+) -> None:
+    """See it work: two twins and an emulated rig under control.
+
+    In a terminal it keeps serving after the tour, until Ctrl-C.
+    """
+    from twin.cli.process import run_until_stopped
+    from twin.cli.tour import run_tour
+
+    server = {"port": port, "metrics_port": metrics_port}
+    run_until_stopped(lambda stop: run_tour(duration, server, stop), logging.ERROR)

@@ -1,0 +1,74 @@
+"""Arguments and options that several commands share."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from twin.models.errors import InputError
+
+if TYPE_CHECKING:
+    from twin.models.control.design import Design
+    from twin.models.scenario import Scenario
+
+PlantArgument = Annotated[str, Argument(metavar="PLANT", help="A preset, such as conical-tank, or a TOML file.")]
+UrlArgument = Annotated[str, Argument(metavar="URL", help="The server, such as opc.tcp://127.0.0.1:4840.")]
+NameArgument = Annotated[str, Argument(metavar="NAME", help="The plant's name on the server.")]
+JsonOption = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+PlotOption = Annotated[Path | None, Option("--plot", metavar="FILE", help="Draw a plot (.png, .svg or .pdf).")]
+
+
+@dataclass
+class ControllerOptions:
+    rule: Annotated[str | None, Option(help="Tune by this rule. With no rule or gains, the plant's default.")] = None
+    lambda_: Annotated[float | None, Option("--lambda", help="The closed-loop time constant, in seconds.")] = None
+    schedule: Annotated[str | None, Option(help="Let a rule's gains follow the PV: continuous, or none.")] = None
+    kc: Annotated[float | None, Option(help="Gain, in % per % of span.")] = None
+    ti: Annotated[float | None, Option(help="Integral time, in seconds.")] = None
+    td: Annotated[float | None, Option(help="Derivative time, in seconds.")] = None
+    action: Annotated[str | None, Option(help="reverse or direct. By default, what the plant needs.")] = None
+    b: Annotated[float | None, Option("--b", help="Set-point weight of the proportional term.")] = None
+    c: Annotated[float | None, Option("--c", help="Set-point weight of the derivative; 0 by default.")] = None
+    n: Annotated[float | None, Option("--n", help="The derivative is filtered with Td/N; 10 by default.")] = None
+    lead: Annotated[float | None, Option(help="Lead of a series filter, in seconds.")] = None
+    lag: Annotated[float | None, Option(help="Lag of a series filter, in seconds.")] = None
+
+    def design(self) -> "Design":
+        from twin.models.control.design import Design
+        from twin.models.tables import validate
+
+        return validate(Design, {name.rstrip("_"): value for name, value in asdict(self).items() if value is not None})
+
+
+@dataclass
+class ScenarioOptions:
+    setpoints: Annotated[str, Option(metavar="T:SP,...", help="Set points by time, such as 0:140,300:200.")] = ""
+    loads: Annotated[str, Option(metavar="T:LOAD,...", help="Percent added to the output, such as 600:-5.")] = ""
+    duration: Annotated[float | None, Option(metavar="S", help="Plant seconds to run for.")] = None
+
+    def scenario(self) -> "Scenario":
+        from twin.models.scenario import Scenario, parse_events
+
+        return Scenario(parse_events(self.setpoints), parse_events(self.loads), self.duration)
+
+
+@dataclass
+class OutputOptions:
+    csv: Annotated[Path | None, Option(metavar="FILE", help="Write every sample to a CSV file.")] = None
+    plot: PlotOption = None
+    json: JsonOption = False
+
+    def __post_init__(self) -> None:
+        check_output_files(self.csv, plot=self.plot)
+
+
+def check_output_files(*files: Path | None, plot: Path | None = None) -> None:
+    """Find out before a long run, not after it, that its results could not be saved."""
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"cannot tell the format of {plot}; end its name with .png, .svg or .pdf")
+    for file in filter(None, (*files, plot)):
+        if file.is_dir():
+            raise InputError(f"cannot write {file}: it is a folder")
+        if not file.parent.is_dir():
+            raise InputError(f"cannot write {file}: there is no folder {file.parent}")

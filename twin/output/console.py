@@ -1,0 +1,40 @@
+"""The look that all printed results share."""
+
+import json
+import math
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+# Names come from users, so nothing is read as markup.
+console = Console(markup=False, emoji=False, highlight=False)
+
+ABSENT = "-"
+
+
+def new_table(*headers: str, title: str | None = None, text_columns: int = 1) -> Table:
+    """The first columns hold text; the rest hold numbers."""
+    table = Table(title=title, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD)
+    for index, header in enumerate(headers):
+        table.add_column(header, justify="left" if index < text_columns else "right", overflow="fold")
+    return table
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    """So many significant digits, with no exponent for everyday sizes."""
+    if value is None or math.isnan(value):
+        return ABSENT
+    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:.{digits}g}"
+
+
+def fixed(value: float | None, decimals: int = 1) -> str:
+    return (
+        ABSENT if value is None or math.isnan(value) else f"{value:.{decimals}f}" if abs(value) < 1e9 else number(value)
+    )
+
+
+def print_json(result: dict[str, Any]) -> None:
+    """NaN and infinity, which JSON lacks, become null."""
+    print(json.dumps(json.loads(json.dumps(result), parse_constant=lambda _: None), indent=2))

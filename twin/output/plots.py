@@ -1,0 +1,55 @@
+"""The look that all plots share, and the plot of a run."""
+
+import math
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from twin.models.errors import InputError
+from twin.models.offline import Result
+from twin.models.signals import Mode
+
+PV_COLOUR, SP_COLOUR, OP_COLOUR, ALARM_COLOUR = "#1f5fa8", "#555555", "#2a8a6b", "#c62828"
+
+
+def new_figure(title: str, *heights: float) -> tuple[Figure, list[Axes]]:
+    """Panels of these relative heights, above one another on one time axis."""
+    figure = Figure(figsize=(10, 6), dpi=120, layout="constrained")
+    figure.suptitle(title, x=0.01, ha="left", fontweight="bold", parse_math=False)
+    panels = list(figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0])
+    for panel in panels:
+        panel.grid(color="#e4e4e4")
+        panel.margins(x=0)
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.ticklabel_format(useOffset=False)
+    panels[-1].set_xlabel("Time (s)")
+    return figure, panels
+
+
+def label(panel: Axes, name: str, unit: str) -> None:
+    panel.set_ylabel(f"{name} ({unit})" if unit else name, parse_math=False)
+
+
+def save(figure: Figure, path: Path) -> None:
+    try:
+        figure.savefig(path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def run_figure(result: Result) -> Figure:
+    samples = result.samples
+    figure, (upper, lower) = new_figure(result.plant.name, 2, 1)
+    times = [sample.time for sample in samples]
+    upper.step(times, [sample.sp for sample in samples], "--", where="post", color=SP_COLOUR, lw=1, label="SP")
+    upper.plot(times, [math.nan if sample.pv is None else sample.pv for sample in samples], PV_COLOUR, label="PV")
+    lower.step(times, [sample.op for sample in samples], where="post", color=OP_COLOUR)
+    safe = [sample.mode is Mode.SAFE for sample in samples]
+    if any(safe):
+        across = upper.get_xaxis_transform()
+        upper.fill_between(times, 0, 1, where=safe, transform=across, color=ALARM_COLOUR, alpha=0.1, label="Safe")
+    label(upper, "PV", result.plant.pv.unit)
+    label(lower, "OP", "%")
+    figure.legend(loc="outside upper right", ncols=3, frameon=False)
+    return figure
