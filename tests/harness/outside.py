@@ -1,0 +1,28 @@
+"""Programs and data that are not part of the project."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+
+def program(name):
+    """The path of a program. Without it the test is skipped, except in CI, where it fails."""
+    path = shutil.which(name)
+    if path is None:
+        missing(f"{name} is not installed")
+    return path
+
+
+def missing(reason):
+    if os.environ.get("TWIN_TEST_REQUIRE_PROGRAMS"):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+def data_file(name):
+    folder = os.environ.get("TWIN_TEST_DATA")
+    if not folder:
+        pytest.skip("TWIN_TEST_DATA does not name the folder of outside data")
+    return Path(folder) / name

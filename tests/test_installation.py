@@ -1,0 +1,53 @@
+"""The package as users get it, away from the checkout."""
+
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from tests.harness.outside import program
+
+ROOT = Path(__file__).parents[1]
+
+
+def run(*command, cwd):
+    done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture
+def repository(tmp_path):
+    """The working tree, committed afresh."""
+    git, copy = program("git"), tmp_path / "repository"
+    for name in run(git, "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT).splitlines():
+        if (ROOT / name).is_file():
+            (copy / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, copy / name)
+    run(git, "init", cwd=copy)
+    run(git, "add", ".", cwd=copy)
+    run(git, "-c", "user.name=test", "-c", "user.email=test@example.invalid", "commit", "-m", "Copy", cwd=copy)
+    return copy
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_demo_runs_beside_a_users_own_models_package(repository, tmp_path, source):
+    requirement = f"git+{repository.as_uri()}"
+    if source == "wheel":
+        run(sys.executable, "-m", "build", "--outdir", tmp_path, cwd=repository)
+        (requirement,) = tmp_path.glob("*.whl")
+        with zipfile.ZipFile(requirement) as wheel:
+            assert {name.partition("/")[0] for name in wheel.namelist() if "dist-info" not in name} == {"twin"}
+
+    project = tmp_path / "project"
+    for package in ("models", "clients", "servers"):
+        (project / package).mkdir(parents=True)
+        (project / package / "__init__.py").write_text("raise ImportError('this belongs to the user')")
+    run(sys.executable, "-m", "venv", ".venv", cwd=project)
+    run(project / ".venv/bin/pip", "install", "--no-compile", requirement, cwd=project)
+    output = run(project / ".venv/bin/twin", "demo", "--duration", 10, "--port", 0, "--metrics-port", 0, cwd=project)
+    assert "One controller, two tanks" in output
