@@ -36,11 +36,13 @@ class Scan:
 
     async def run(self) -> None:
         """Scan until cancelled. However it ends, the plant is left with its safe output."""
-        loop, faceplate = self.loop, self.loop.faceplate
+        loop, faceplate, task = self.loop, self.loop.faceplate, asyncio.current_task()
+        assert task is not None
         try:
             await self._advance(0)
             self._due = monotonic() + self._period
-            while True:
+            # Python 3.11's wait_for, which drivers use, loses a cancellation that comes together with the reply.
+            while not task.cancelling():
                 await self._sleep()
                 now = monotonic()
                 if self.paused:

@@ -108,7 +108,7 @@ class Tank(Plant):
             balance = (inflow / valve) ** (1 / exponent) - depth if inflow > 0 else 0.0
             balance = height if balance > height else balance if balance > 0 else 0.0
             level = integrate(rates, scales, state, inflow, seconds)[0]
-            return (balance if abs(balance - level) < arrived or not 0 <= level <= height else level,)
+            return (0.0 if level < arrived else height if level > height - arrived else level,)
 
         return advance
 

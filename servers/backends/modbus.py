@@ -1,6 +1,5 @@
 """The Modbus TCP driver."""
 
-import asyncio
 from collections.abc import Awaitable, Callable
 from urllib.parse import urlsplit
 
@@ -55,9 +54,7 @@ class ModbusDriver:
     async def _ask(self, channel: Channel, request: Callable[[], Awaitable[ModbusPDU]]) -> ModbusPDU:
         try:
             reply = await request()
-        except (ModbusException, OSError) as error:
-            if isinstance(error.__cause__, asyncio.CancelledError):  # pymodbus passes it off as an I/O error
-                raise asyncio.CancelledError from None
+        except (ModbusException, OSError):
             raise LinkError(f"no answer from {self._config.url}") from None
         if reply.isError():
             reason = f"Modbus exception {reply.exception_code} for {channel.table} register {channel.address}"
