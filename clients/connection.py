@@ -1,8 +1,8 @@
 """A connection to a server, and a handle on one of its plants."""
 
 import json
-from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, contextmanager, suppress
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager, suppress
 from enum import IntEnum
 from typing import Any
 from urllib.parse import urlsplit
@@ -55,6 +55,10 @@ class Connection:
         if name not in names:
             raise InputError(f"{self.url} has no plant {name!r}; {suggest(name, names)}")
         return PlantHandle(self, name)
+
+
+Connector = Callable[[], AbstractAsyncContextManager[Connection]]
+"""Opens a new connection to one server, as one user."""
 
 
 class PlantHandle:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Literal
 
-from twin.clients.connection import PlantHandle, UnreachableError, connect
+from twin.clients.connection import Connector, PlantHandle, UnreachableError
 from twin.models.control.build import build_controller
 from twin.models.control.design import Design
 from twin.models.control.faceplate import Cause
@@ -46,12 +46,12 @@ class LiveRun:
         self._sp = math.nan
         self._sp_is_unsent = False
 
-    async def control(self, url: str, stop: asyncio.Event) -> None:
+    async def control(self, connect: Connector, stop: asyncio.Event) -> None:
         """Until the scenario ends or `stop` is set. A server that is not there is waited for."""
         complaint = ""
         while not stop.is_set():
             try:
-                async with connect(url) as connection:
+                async with connect() as connection:
                     plant = await connection.plant(self.name)
                     await self._attach(plant)
                     complaint = ""

@@ -6,7 +6,8 @@ from enum import IntEnum
 from typing import Literal, NamedTuple
 
 from twin.models.control.design import MAX_LAMBDA
-from twin.models.plants.plant import Plant
+from twin.models.plants.plant import Plant, Quantity, quantities
+from twin.models.plants.simulator import Faults
 
 NAMESPACE = "urn:process-twin"
 PLANTS_FOLDER = "Plants"
@@ -153,13 +154,20 @@ SIMULATION: tuple[Node, ...] = (
     ),
     Folder("Simulation.States", "The true states of the model"),
     Folder("Simulation.Parameters", "The physical parameters of the model"),
+    Folder("Simulation.Faults", "What is wrong with the sensor, the actuator or the process"),
 )
 
 
 def model_nodes(plant: Plant) -> tuple[Variable, ...]:
     """The nodes under `Simulation` that depend on the kind of plant."""
+    groups: tuple[tuple[str, DataType, tuple[Quantity, ...]], ...] = (
+        ("States", "Double", plant.states),
+        ("Parameters", "Double", plant.tunable_parameters()),
+        ("Faults", "Double", quantities(Faults(), plant.units)),
+        ("Faults", "Boolean", quantities(Faults(), plant.units, bool)),
+    )
     return tuple(
-        Variable(f"Simulation.{folder}.{name}", "Double", description, unit, limits, Role.ENGINEER)
-        for folder, quantities in (("States", plant.states), ("Parameters", plant.tunable_parameters()))
-        for name, unit, description, limits in quantities
+        Variable(f"Simulation.{folder}.{name}", data_type, description, unit, limits, Role.ENGINEER)
+        for folder, data_type, members in groups
+        for name, unit, description, limits in members
     )

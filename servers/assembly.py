@@ -1,7 +1,7 @@
 """From a plant's configuration to its scan cycle. Only this file chooses between twin and rig."""
 
 from twin.models.control.faceplate import Cause
-from twin.servers.backends.bridge import Bridge
+from twin.servers.backends.drivers import open_bridge
 from twin.servers.backends.simulated import SimulatedBackend
 from twin.servers.config import PlantConfig, ServerTable
 from twin.servers.loop import Loop
@@ -15,9 +15,7 @@ def assemble(config: PlantConfig, server: ServerTable) -> Scan:
         loop.listeners.append(lambda _: twin.simulator.set_tripped(Cause.TRIP in loop.faceplate.causes))
         return Scan(loop, twin, 0.0 if server.lockstep else server.speed)
 
-    from twin.servers.backends.modbus import ModbusDriver  # a server of twins starts faster without pymodbus
-
     loop = Loop(name, plant, "rig")
     if plant.linearise(plant.operating_point).unstable:
         loop.faceplate.force_safe(Cause.UNSTABLE_START)
-    return Scan(loop, Bridge(name, ModbusDriver(config.bridge, plant.pv)))
+    return Scan(loop, open_bridge(name, config.bridge, plant))

@@ -14,7 +14,7 @@ from twin.models.plants.catalogue import plant_from_table
 from twin.models.plants.plant import Plant
 from twin.models.plants.simulator import Faults
 from twin.models.tables import Table, merge, read_toml, suggest, validate
-from twin.servers.backends.modbus_config import ModbusConfig
+from twin.servers.backends.drivers import BridgeConfig, parse_bridge
 
 MAX_PLANTS = 1000
 MIN_SAMPLE_TIME = 0.01
@@ -45,7 +45,7 @@ class PlantConfig:
     name: str
     plant: Plant
     faults: Faults
-    bridge: ModbusConfig | None
+    bridge: BridgeConfig | None
 
 
 @dataclass(frozen=True)
@@ -106,9 +106,9 @@ def _parse_plant(name: str, table: Mapping[str, Any], folder: Path, server: Serv
         raise InputError(f"{where}.sample_time: should be at least {MIN_SAMPLE_TIME} s, except in lock-step")
     if bridge is None:
         plant.resting_op()
-        return PlantConfig(name, plant, validate(Faults, faults or {}, f"{where}.faults", {"pv": plant.pv.unit}), None)
+        return PlantConfig(name, plant, validate(Faults, faults or {}, f"{where}.faults", plant.units), None)
     if faults is not None:
         raise InputError(f"{where}.faults: only a twin can be given faults, and the bridge table makes this a rig")
     if server.lockstep or server.speed != 1:
         raise InputError(f"{where}: a rig runs in real time; leave out --speed and --lockstep")
-    return PlantConfig(name, plant, Faults(), validate(ModbusConfig, bridge, f"{where}.bridge"))
+    return PlantConfig(name, plant, Faults(), parse_bridge(bridge, f"{where}.bridge", folder))

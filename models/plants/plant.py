@@ -166,24 +166,31 @@ class Plant(Table):
 
     def tunable_parameters(self) -> tuple[Quantity, ...]:
         """The numbers among the parameters, which can be changed while the plant runs."""
-        names = {**self._units(), **dict(self.parameters)}
-        return tuple(
-            Quantity(
-                name,
-                next((mark.unit.format_map(names) for mark in field.metadata if isinstance(mark, In)), ""),
-                field.description or "",
-            )
-            for name, field in type(self.parameters).model_fields.items()
-            if isinstance(names[name], float)
-        )
+        return quantities(self.parameters, self.units)
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A copy with some values replaced, given as they would be in its TOML file."""
-        return validate(type(self), merge(self.to_table(), changes), context=self._units())
+        return validate(type(self), merge(self.to_table(), changes), context=self.units)
 
     def to_table(self) -> dict[str, Any]:
         """Everything needed to make the plant again, as plain data."""
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)
 
-    def _units(self) -> dict[str, str]:
+    @property
+    def units(self) -> dict[str, str]:
+        """What `{pv}` and `{mv}` stand for."""
         return {"pv": self.pv.unit, "mv": self.mv.unit}
+
+
+def quantities(table: Table, units: Mapping[str, str], kind: type = float) -> tuple[Quantity, ...]:
+    """The fields of a table that hold this kind of value."""
+    names = {**units, **dict(table)}
+    return tuple(
+        Quantity(
+            name,
+            next((mark.unit.format_map(names) for mark in field.metadata if isinstance(mark, In)), ""),
+            field.description or "",
+        )
+        for name, field in type(table).model_fields.items()
+        if isinstance(names[name], kind)
+    )

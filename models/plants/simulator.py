@@ -18,8 +18,8 @@ class Faults(Table):
     """What is wrong with a simulated plant. The same seed gives the same run."""
 
     seed: int = 0
-    noise: Annotated[float, Field(ge=0), In("{pv}")] = 0.0
-    wire_break: bool = False
+    noise: Annotated[float, Field(ge=0, description="Standard deviation of the sensor's noise"), In("{pv}")] = 0.0
+    wire_break: bool = Field(default=False, description="The sensor gives no signal")
 
 
 class Simulator:

@@ -7,6 +7,7 @@ from twin.models.errors import InputError, RefusedError
 from twin.models.plants.plant import Plant
 from twin.models.plants.simulator import Faults, Simulator
 from twin.models.signals import Reading, Status
+from twin.models.tables import validate
 from twin.servers.backends.backend import Scanned
 
 log = logging.getLogger(__name__)
@@ -27,6 +28,12 @@ class SimulatedBackend:
         except InputError as error:
             raise RefusedError(Status.BAD_OUT_OF_RANGE, str(error)) from None
         self._stuck = False
+
+    def set_fault(self, name: str, value: float | bool) -> None:
+        try:
+            self.simulator.faults = validate(Faults, {**dict(self.simulator.faults), name: value})
+        except InputError as error:
+            raise RefusedError(Status.BAD_OUT_OF_RANGE, str(error)) from None
 
     def set_state(self, index: int, value: float) -> None:
         state = self.simulator.plant.states[index]

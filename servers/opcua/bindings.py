@@ -9,6 +9,7 @@ from typing import Any
 
 from twin.models.errors import RefusedError
 from twin.models.nodes import COMMON, SIMULATION, Answer, Node, model_nodes
+from twin.models.plants.simulator import Faults
 from twin.models.signals import Reading, Status
 from twin.servers.backends.simulated import SimulatedBackend
 from twin.servers.loop import Loop
@@ -112,6 +113,9 @@ def _simulation(scan: Scan, twin: SimulatedBackend) -> dict[str, Binding]:
         write = announced(partial(twin.set_parameter, name))
         return Binding(lambda: getattr(twin.simulator.plant.parameters, name), write)
 
+    def fault(name: str) -> Binding:
+        return Binding(lambda: getattr(twin.simulator.faults, name), announced(partial(twin.set_fault, name)))
+
     def announced(write: Callable[[Any], None]) -> Callable[[Any, Hashable], None]:
         def act(value: Any, _: Hashable) -> None:
             with loop.changing():
@@ -126,4 +130,5 @@ def _simulation(scan: Scan, twin: SimulatedBackend) -> dict[str, Binding]:
         "Simulation.Reset": Binding(act=reset),
         **{f"Simulation.States.{each.name}": state(index) for index, each in enumerate(loop.plant.states)},
         **{f"Simulation.Parameters.{each.name}": parameter(each.name) for each in loop.plant.tunable_parameters()},
+        **{f"Simulation.Faults.{name}": fault(name) for name in Faults.model_fields},
     }

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from typer import Option
 
+from twin.cli.login import LoginOptions
 from twin.cli.options import ControllerOptions, NameArgument, OutputOptions, ScenarioOptions, UrlArgument
 from twin.models.errors import TwinError
 from twin.models.signals import Sample
@@ -19,6 +20,7 @@ def control(
     controller: ControllerOptions,
     scenario: ScenarioOptions,
     output: OutputOptions,
+    login: LoginOptions,
     on_exit: Annotated[
         Literal["safe", "hold"], Option(help="Leave the loop Safe, or in Manual with its output held.")
     ] = "safe",
@@ -33,7 +35,7 @@ def control(
     from twin.output.run_report import report_run
     from twin.output.sample_file import sample_file
 
-    design, events = controller.design(), scenario.scenario()
+    design, events, connector = controller.design(), scenario.scenario(), login.connector(url)
     samples: deque[Sample] = deque(maxlen=MAX_PLOTTED if output.plot else 1)
     with ExitStack() as files:
         write = files.enter_context(sample_file(output.csv, live=True)) if output.csv else None
@@ -44,7 +46,7 @@ def control(
                 write(sample)
 
         live = LiveRun(name, design, events, record, on_exit)
-        run_until_stopped(lambda stop: live.control(url, stop))
+        run_until_stopped(lambda stop: live.control(connector, stop))
     if live.run is None:
         raise TwinError(f"stopped before {url} could be reached")
     report_run(Result(live.run.plant, samples, live.run.scorer.scores()), output.plot, output.json)
