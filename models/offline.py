@@ -52,7 +52,7 @@ def simulate(
 def complete(scenario: Scenario, plant: Plant) -> Scenario:
     """Give an empty scenario a typical step, and an open-ended one the time to settle."""
     if not scenario.setpoints and not scenario.loads:
-        step = plant.typical_step or plant.pv.width / 20
+        step = plant.typical_step or (plant.pv.width / 20 if plant.has_spans else 1.0)
         upward = plant.operating_point + 2 * step < min(plant.sp_limits[1], plant.trip.band[1])
         scenario = replace(scenario, setpoints=((0.0, plant.operating_point + (step if upward else -step)),))
     duration = scenario.duration or scenario.last_event + _time_to_settle(plant)

@@ -2,19 +2,28 @@
 
 import tomllib
 from collections.abc import Mapping
+from dataclasses import asdict
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from twin.models.errors import InputError
+from twin.models.plants.expression import EXAMPLE, looks_typed, parse_transfer_function
 from twin.models.plants.plant import Plant
 from twin.models.plants.reactor import Reactor
 from twin.models.plants.tank import Tank
+from twin.models.plants.transfer_function import TransferFunction
+from twin.models.plants.two_tanks import TwoTanks
 from twin.models.tables import merge, read_toml, suggest, validate
+
+if TYPE_CHECKING:
+    import control
 
 TYPES: dict[str, type[Plant]] = {
     "reactor": Reactor,
     "tank": Tank,
+    "transfer-function": TransferFunction,
+    "two-tanks": TwoTanks,
 }
 
 MAX_NESTING = 8
@@ -25,9 +34,16 @@ def preset_names() -> list[str]:
     return sorted(file.name.removesuffix(".toml") for file in _PRESETS.iterdir() if file.name.endswith(".toml"))
 
 
-def load_plant(source: str | Path, /, **changes: Any) -> Plant:
-    """A preset by its name, or a TOML file. Keyword arguments override its values as a table would."""
-    return plant_from_table({"model": str(source), **changes})
+def load_plant(source: "str | Path | Plant | control.LTI", /, **changes: Any) -> Plant:
+    """A preset by its name, a TOML file, a typed transfer function, or a python-control system.
+
+    Keyword arguments override its values as a table would. That is how a python-control system gets a `dead_time`.
+    """
+    if isinstance(source, Plant):
+        return source.changed(changes) if changes else source
+    if isinstance(source, str | Path):
+        return plant_from_table({"model": str(source), **changes})
+    return plant_from_table({**_system_table(source), **changes})
 
 
 def plant_from_table(table: Mapping[str, Any], where: str = "", folder: Path = Path()) -> Plant:
@@ -63,11 +79,35 @@ def _resolve(table: Mapping[str, Any], folder: Path, depth: int = 0) -> dict[str
     elif model.lower().endswith(".toml"):
         path = folder / model
         base = {"name": path.stem, **_resolve(read_toml(path), path.parent, depth + 1)}
+    elif looks_typed(model):
+        base = {"type": "transfer-function", "name": model[:200], **asdict(parse_transfer_function(model))}
     else:
-        raise InputError(f"{model!r:.80} is neither a preset nor a .toml file; {suggest(model, preset_names())}")
+        raise InputError(
+            f"{model!r:.80} is neither a preset, a .toml file nor a transfer function such as {EXAMPLE}; "
+            f"{suggest(model[:80], preset_names())}"
+        )
     for key in ("pv", "mv"):
         _keep_unit(key, base.get(key), changes.get(key))
     return merge(base, changes)
+
+
+def _system_table(system: Any) -> dict[str, Any]:
+    import control
+
+    if not isinstance(system, control.TransferFunction | control.StateSpace):
+        raise InputError(
+            f"a plant is a name, a file, a transfer function or a python-control system, not {system!r:.60}"
+        )
+    if not system.issiso() or not system.isctime():
+        raise InputError("a python-control system should be continuous in time, with one input and one output")
+    ratio = control.tf(system)
+    num, den = ([float(value) for value in part[0][0]] for part in (ratio.num, ratio.den))
+    if isinstance(system, control.StateSpace):
+        # The conversion leaves rounding error where leading coefficients should be zero.
+        rate = max(abs(system.poles()), default=0.0) or 1.0
+        while len(num) > 1 and abs(num[0]) * rate ** (len(num) - 1) < 1e-10 * abs(num[-1]):
+            del num[0]
+    return {"type": "transfer-function", "num": num, "den": den}
 
 
 def _keep_unit(key: str, base: Any, change: Any) -> None:

@@ -1,19 +1,50 @@
 """A transfer function with an exact dead time."""
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import TYPE_CHECKING
+
+from twin.models.errors import InputError
 
 if TYPE_CHECKING:
     import control
+
+MAX_ORDER = 12
+TIME_RANGE = (1e-9, 1e9)
+"""Seconds. A lag, lead or dead time outside this is a slip of the keyboard."""
+
+Polynomial = tuple[float, ...]
+"""Coefficients, highest power first."""
 
 
 @dataclass(frozen=True)
 class LinearModel:
     """num(s) / den(s) * exp(-dead_time s), highest power first, from MV to PV in the plant's units."""
 
-    num: tuple[float, ...]
-    den: tuple[float, ...]
+    num: Polynomial
+    den: Polynomial
     dead_time: float = 0.0
+
+    def checked(self) -> "LinearModel":
+        """The model without leading zeros, if a plant can be like this."""
+        model = LinearModel(trim(self.num), trim(self.den), self.dead_time + 0.0)
+        if not any(model.num) or not any(model.den):
+            raise InputError("neither its numerator nor its denominator may be zero")
+        if len(model.num) > len(model.den):
+            raise InputError("it is improper: it has more zeros than poles; add the lags that it leaves out")
+        if not model.num[-1]:
+            raise InputError("it has a zero at s = 0, so no steady output can hold a set point")
+        if model.dead_time < 0:
+            raise InputError("its dead time is negative; a dead time of 2 s is exp(-2s)")
+        if not all(1e-100 < abs(coefficient) < 1e100 for coefficient in (*model.num, *model.den) if coefficient):
+            raise InputError("a coefficient is too large or too small")
+        shortest, longest = TIME_RANGE
+        lost = sum(not root for root in model.poles + model.zeros) != model.integrators
+        if lost or not all(shortest <= time <= longest for time in model.time_scales):
+            raise InputError(f"its time constants and dead time should be from {shortest:g} to {longest:g} s")
+        if not 1e-15 < abs(model.gain) < 1e15:
+            raise InputError("its gain should be from 1e-15 to 1e15 in size")
+        return model
 
     @property
     def system(self) -> "control.TransferFunction":
@@ -37,6 +68,16 @@ class LinearModel:
         return any(pole.real > 1e-9 * abs(pole) for pole in poles)
 
     @property
+    def integrators(self) -> int:
+        return len(self.den) - len(trim(self.den[::-1]))
+
+    @property
+    def time_scales(self) -> list[float]:
+        """Its lags, leads and dead time, in seconds; or 1 if it has none."""
+        times = [1 / abs(root) for root in (*self.poles, *self.zeros) if root]
+        return [time for time in (*times, self.dead_time) if time] or [1.0]
+
+    @property
     def gain(self) -> float:
         """The static gain; for an integrating plant, the slope per unit of input."""
         return _lowest(self.num) / _lowest(self.den)
@@ -47,11 +88,28 @@ class LinearModel:
         return 1 if _lowest(self.num) * self.den[0] > 0 else -1
 
 
-def _lowest(polynomial: tuple[float, ...]) -> float:
+def multiply(*factors: Polynomial) -> Polynomial:
+    return reduce(_convolve, factors, (1.0,))
+
+
+def trim(polynomial: Polynomial) -> Polynomial:
+    """Without leading zeros."""
+    return polynomial[next((index for index, value in enumerate(polynomial) if value), -1) :]
+
+
+def _convolve(left: Polynomial, right: Polynomial) -> Polynomial:
+    product = [0.0] * (len(left) + len(right) - 1)
+    for i, a in enumerate(left):
+        for j, b in enumerate(right):
+            product[i + j] += a * b
+    return tuple(product)
+
+
+def _lowest(polynomial: Polynomial) -> float:
     return next(coefficient for coefficient in reversed(polynomial) if coefficient)
 
 
-def _roots(polynomial: tuple[float, ...]) -> list[complex]:
+def _roots(polynomial: Polynomial) -> list[complex]:
     import numpy
 
     return sorted((complex(root) for root in numpy.roots(polynomial)), key=lambda root: root.real)

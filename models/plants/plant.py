@@ -54,6 +54,12 @@ class Span(Table):
         return f"{self.low:g} to {self.high:g} {self.unit}".strip()
 
 
+class NoSpan(Span):
+    """Stands in where a plant has no instruments. It limits nothing, and a percent of it is one unit."""
+
+    range: tuple[float, float] = (0.0, 100.0)
+
+
 class Trip(Table):
     """The PV limits that latch the safe output."""
 
@@ -123,13 +129,23 @@ class Plant(Table):
     def linearise(self, pv: float) -> LinearModel:
         """The response to small changes around the steady state at a PV."""
 
+    @property
+    def drifting_parameter(self) -> str | None:
+        """The one parameter that wear or fouling changes, if there is one."""
+        return None
+
+    @property
+    def continuous(self) -> bool:
+        """Whether the samples only stand in for continuous time, so that tuning should ignore them."""
+        return False
+
     def tripped(self) -> Self:
         """The plant after a trip has acted on whatever is not the output."""
         return self
 
     @model_validator(mode="after")
     def _can_start_at_rest(self) -> Self:
-        if not self.pv.low <= self.operating_point <= self.pv.high:
+        if not self.sp_limits[0] <= self.operating_point <= self.sp_limits[1]:
             raise ValueError(f"operating_point {self.operating_point:g} is outside the PV range, {self.pv}")
         low, high = self.trip.band
         if not low < self.operating_point < high:
@@ -141,12 +157,17 @@ class Plant(Table):
         return self
 
     @property
+    def has_spans(self) -> bool:
+        """Without spans nothing is limited, OP is the MV itself, and gains are in the plant's own units."""
+        return not isinstance(self.pv, NoSpan)
+
+    @property
     def op_limits(self) -> tuple[float, float]:
-        return 0.0, 100.0
+        return (0.0, 100.0) if self.has_spans else (-math.inf, math.inf)
 
     @property
     def sp_limits(self) -> tuple[float, float]:
-        return self.pv.range
+        return self.pv.range if self.has_spans else (-math.inf, math.inf)
 
     @property
     def patience(self) -> float:
@@ -174,7 +195,8 @@ class Plant(Table):
 
     def to_table(self) -> dict[str, Any]:
         """Everything needed to make the plant again, as plain data."""
-        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+        absent = None if self.has_spans else {"pv", "mv"}
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True, exclude=absent)
 
     @property
     def units(self) -> dict[str, str]:

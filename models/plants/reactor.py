@@ -53,6 +53,10 @@ class Reactor(Plant):
         return self
 
     @property
+    def drifting_parameter(self) -> str:
+        return "ua"
+
+    @property
     def states(self) -> tuple[Quantity, ...]:
         return (
             Quantity("concentration", "mol/L", "Reactant left in the reactor", (0.0, 100.0)),

@@ -80,6 +80,10 @@ class Tank(Plant):
         return self
 
     @property
+    def drifting_parameter(self) -> str:
+        return "valve_coefficient"
+
+    @property
     def states(self) -> tuple[Quantity, ...]:
         return (Quantity("level", self.pv.unit, "The true level", (0.0, self.parameters.height)),)
 

@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     from twin.models.control.design import Design
     from twin.models.scenario import Scenario
 
-PlantArgument = Annotated[str, Argument(metavar="PLANT", help="A preset, such as conical-tank, or a TOML file.")]
+PlantArgument = Annotated[
+    str, Argument(metavar="PLANT", help='A preset, a TOML file, or a transfer function such as "2*exp(-s)/(10s+1)".')
+]
 UrlArgument = Annotated[str, Argument(metavar="URL", help="The server, such as opc.tcp://127.0.0.1:4840.")]
 NameArgument = Annotated[str, Argument(metavar="NAME", help="The plant's name on the server.")]
 JsonOption = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
