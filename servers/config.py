@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from twin.models.alarms import AlarmSettings, alarm_settings
 from twin.models.errors import InputError
 from twin.models.nodes import LOOP_TYPE, PLANTS_FOLDER, SPEEDS
 from twin.models.plants.catalogue import plant_from_table
@@ -46,6 +47,7 @@ class PlantConfig:
     plant: Plant
     faults: Faults
     bridge: BridgeConfig | None
+    alarms: AlarmSettings
 
 
 @dataclass(frozen=True)
@@ -96,19 +98,20 @@ def _parse_plant(name: str, table: Mapping[str, Any], folder: Path, server: Serv
     if not _NAME.fullmatch(name) or name in (LOOP_TYPE, PLANTS_FOLDER):
         raise InputError(f"{name!r:.80} cannot name a plant: use up to 64 letters, digits, '_' and '-'")
     where, values = f"plants.{name}", dict(table)
-    bridge, faults = values.pop("bridge", None), values.pop("faults", None)
+    bridge, faults, alarm_table = (values.pop(key, None) for key in ("bridge", "faults", "alarms"))
     for key in values:
         # Otherwise a misspelt `bridge` would only be told that it is no value of the plant.
-        if (hint := suggest(key, ("bridge", "faults", "model"))).startswith("did") and key != "model":
+        if (hint := suggest(key, ("alarms", "bridge", "faults", "model"))).startswith("did") and key != "model":
             raise InputError(f"{where}.{key}: unknown key; {hint}")
     plant = plant_from_table(values, where, folder)
     if plant.sample_time < MIN_SAMPLE_TIME and not server.lockstep:
         raise InputError(f"{where}.sample_time: should be at least {MIN_SAMPLE_TIME} s, except in lock-step")
+    alarms = alarm_settings(plant, alarm_table, f"{where}.alarms")
     if bridge is None:
         plant.resting_op()
-        return PlantConfig(name, plant, validate(Faults, faults or {}, f"{where}.faults", plant.units), None)
+        return PlantConfig(name, plant, validate(Faults, faults or {}, f"{where}.faults", plant.units), None, alarms)
     if faults is not None:
         raise InputError(f"{where}.faults: only a twin can be given faults, and the bridge table makes this a rig")
     if server.lockstep or server.speed != 1:
         raise InputError(f"{where}: a rig runs in real time; leave out --speed and --lockstep")
-    return PlantConfig(name, plant, Faults(), parse_bridge(bridge, f"{where}.bridge", folder))
+    return PlantConfig(name, plant, Faults(), parse_bridge(bridge, f"{where}.bridge", folder), alarms)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import Literal
 
+from twin.models.alarms import Alarms, AlarmSettings, alarm_settings
 from twin.models.control.design import MAX_LAMBDA
 from twin.models.control.faceplate import Faceplate, within
 from twin.models.errors import RefusedError
@@ -24,10 +25,13 @@ MAX_NAME = 100
 class Loop:
     """Whoever changes it calls `announce`, or works inside `changing`, so that the listeners are told."""
 
-    def __init__(self, name: str, plant: Plant, kind: Literal["twin", "rig"]) -> None:
+    def __init__(
+        self, name: str, plant: Plant, kind: Literal["twin", "rig"], alarms: AlarmSettings | None = None
+    ) -> None:
         self.name, self.plant, self.kind = name, plant, kind
         self.faceplate = Faceplate(plant, plant.operating_point if kind == "twin" else math.nan)
         self.scorer = Scorer()
+        self.alarms = Alarms(alarms or alarm_settings(plant))
         self.reading = Reading(None, Status.BAD_WAITING_FOR_INITIAL_DATA)
         self.delivered_op: float | None = None
         self.gains = Gains(math.nan, math.nan, math.nan)
@@ -134,6 +138,8 @@ class Loop:
                 log.warning("%s: Safe (%s)", self.name, reason)
             else:
                 log.info("%s: back in %s", self.name, self.faceplate.mode.name.title())
+        if self.reading.status != Status.BAD_WAITING_FOR_INITIAL_DATA:
+            self.alarms.observe(self.reading.value, self.faceplate, self.lifetime)
         for listener in self.listeners:
             listener(self)
 
