@@ -1,0 +1,99 @@
+"""What can be wrong with a simulated plant, and how a faulty sensor and actuator behave."""
+
+import math
+import random
+from typing import Annotated
+
+from pydantic import Field
+
+from twin.models.signals import Reading, Status
+from twin.models.tables import Table
+from twin.models.units import In
+
+LARGEST = 1e12
+"""It keeps every sum of faults finite."""
+
+Size = Annotated[float, Field(ge=0, le=LARGEST)]
+Offset = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+
+
+class Faults(Table):
+    """What is wrong with a simulated plant. Zero or false means no fault. The same seed gives the same run."""
+
+    seed: int = 0
+
+    noise: Annotated[Size, In("{pv}")] = Field(default=0.0, description="Standard deviation of the sensor's noise")
+    quantisation: Annotated[Size, In("{pv}")] = Field(default=0.0, description="The sensor's smallest step")
+    bias: Annotated[Offset, In("{pv}")] = Field(default=0.0, description="The sensor reads this much too high")
+    drift: Annotated[Offset, In("{pv}/s")] = Field(default=0.0, description="The sensor's error grows at this rate")
+    freeze: bool = Field(default=False, description="The sensor repeats its last value, with a good status")
+    wire_break: bool = Field(default=False, description="The sensor gives no signal")
+
+    lag: Annotated[Size, In("s")] = Field(default=0.0, description="The actuator's time constant")
+    rate_limit: Annotated[Size, In("%/s")] = Field(default=0.0, description="The actuator's top speed; 0 for no limit")
+    stiction: Annotated[Size, In("%")] = Field(
+        default=0.0, description="The actuator sticks until the output is further off than this, then jumps to it"
+    )
+    stuck: bool = Field(default=False, description="The actuator does not move")
+
+    leak: Annotated[Size, In("{mv}")] = Field(default=0.0, description="What is lost of the actuator's flow or heat")
+    parameters: dict[str, float | str] = Field(default_factory=dict)
+    """Where the process differs from its model."""
+
+    @property
+    def in_sensor(self) -> bool:
+        return any((self.noise, self.quantisation, self.bias, self.drift, self.freeze, self.wire_break))
+
+    @property
+    def in_actuator(self) -> bool:
+        return any((self.lag, self.rate_limit, self.stiction, self.stuck))
+
+
+class Sensor:
+    """Starts with its last reading and no drift."""
+
+    def __init__(self, pv: float, dice: random.Random) -> None:
+        self._last, self._dice = pv, dice
+        self._drifted = 0.0
+
+    def read(self, pv: float, faults: Faults, seconds: float) -> Reading:
+        """What it makes of the true PV, so many seconds after the last reading."""
+        self._drifted = self._drifted + faults.drift * seconds if faults.drift else 0.0
+        if faults.wire_break:
+            return Reading(None, Status.BAD_SENSOR_FAILURE)
+        if not faults.freeze:
+            pv += faults.bias + self._drifted
+            if faults.noise:
+                pv += self._dice.gauss(0, faults.noise)
+            self._last = pv - math.remainder(pv, faults.quantisation) if faults.quantisation else pv
+        return Reading(self._last)
+
+
+class Actuator:
+    """Stiction (Stenman, Gustafsson and Forsman's one-parameter model), then a rate limit, then a lag. All in %."""
+
+    def __init__(self, position: float) -> None:
+        self._slipped_to = self._ramped_to = self._position = position
+
+    def move(self, op: float, faults: Faults, seconds: float) -> float:
+        """The mean position while an output is held."""
+        if faults.stuck:
+            self._slipped_to = self._ramped_to = self._position
+            return self._position
+        if abs(op - self._slipped_to) > faults.stiction:
+            self._slipped_to = op
+
+        mean, gap, reach = self._slipped_to, self._slipped_to - self._ramped_to, faults.rate_limit * seconds
+        if reach:
+            travel = min(max(gap, -reach), reach)
+            self._ramped_to += travel
+            mean = self._ramped_to - travel * abs(travel) / reach / 2
+        else:
+            self._ramped_to = mean
+
+        if not faults.lag:
+            self._position = self._ramped_to
+            return mean
+        moved = (self._position - mean) * math.expm1(-seconds / faults.lag)
+        self._position += moved
+        return mean - moved * faults.lag / seconds
