@@ -1,22 +1,68 @@
-"""From a `bridge` table to a rig's backend."""
+"""From a `bridge` table to a rig's backend. Drivers load when they are opened: a server of twins needs none."""
 
+from collections.abc import Hashable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from twin.models.plants.plant import Plant
-from twin.models.tables import validate
+from twin.models.errors import InputError
+from twin.models.plants.plant import Plant, Span
+from twin.models.tables import suggest, validate
 from twin.servers.backends.bridge import Bridge
-from twin.servers.backends.modbus_config import ModbusConfig
+from twin.servers.backends.bridge_config import BridgeConfig as BridgeConfig
+from twin.servers.backends.modbus_config import RtuConfig, TcpConfig
+from twin.servers.backends.plc_config import PlcConfig
 
-BridgeConfig = ModbusConfig
+if TYPE_CHECKING:
+    from twin.servers.backends.modbus import ModbusDriver
+    from twin.servers.backends.plc import PlcDriver
+
+SCHEMES: dict[str, type[BridgeConfig]] = {"modbus-tcp": TcpConfig, "modbus-rtu": RtuConfig, "opc.tcp": PlcConfig}
 
 
 def parse_bridge(table: Any, where: str, folder: Path) -> BridgeConfig:
     """`where` is the table's place in its file, and `folder` the file's own."""
-    return validate(ModbusConfig, table, where)
+    url = table.get("url") if isinstance(table, Mapping) else None
+    if not isinstance(url, str) or "://" not in url:
+        raise InputError(f"{where}.url: give modbus-tcp://HOST:502, modbus-rtu:///dev/ttyUSB0 or opc.tcp://HOST:4840")
+    if "@" in url:
+        raise InputError(f"{where}.url: an address must not hold a user name or password")
+    scheme = url.partition("://")[0]
+    if scheme not in SCHEMES:
+        raise InputError(f"{where}.url: unknown protocol {scheme!r:.40}; {suggest(scheme, SCHEMES)}")
+    return validate(SCHEMES[scheme], table, where, {"folder": str(folder)})
+
+
+def conflicts(bridges: Mapping[str, BridgeConfig]) -> list[str]:
+    """The mistakes that lie between the bridges of one server, by plant name. Each is a line for the user."""
+    writers: dict[Hashable, str] = {}
+    lines: dict[str, tuple[str, RtuConfig]] = {}
+    found = []
+    for name, bridge in bridges.items():
+        for other in sorted({writers.setdefault(place, name) for place in bridge.outputs} - {name}):
+            found.append(f"plants.{name}.bridge: it writes to the same output as plants.{other}; give each its own")
+        if isinstance(bridge, RtuConfig):
+            other, first = lines.setdefault(bridge.line, (name, bridge))
+            if (first.framing, first.timeout) != (bridge.framing, bridge.timeout):
+                found.append(
+                    f"plants.{name}.bridge: it shares {bridge.port} with plants.{other}; "
+                    "give both the same baudrate, parity, stopbits and timeout"
+                )
+    return found
 
 
 def open_bridge(name: str, config: BridgeConfig, plant: Plant) -> Bridge:
-    from twin.servers.backends.modbus import ModbusDriver  # a server of twins starts faster without pymodbus
+    return Bridge(name, open_driver(config, plant.pv), plant, config.rate_limit)
 
-    return Bridge(name, ModbusDriver(config, plant.pv))
+
+def open_driver(config: BridgeConfig, pv: Span) -> "ModbusDriver | PlcDriver":
+    if isinstance(config, PlcConfig):
+        from twin.servers.backends.plc import PlcDriver
+
+        return PlcDriver(config, pv)
+
+    from twin.servers.backends.modbus import ModbusDriver
+    from twin.servers.backends.modbus_rtu import RtuLink
+    from twin.servers.backends.modbus_tcp import TcpLink
+
+    assert isinstance(config, TcpConfig | RtuConfig)
+    return ModbusDriver(config, pv, TcpLink(config) if isinstance(config, TcpConfig) else RtuLink(config))

@@ -1,62 +1,79 @@
-"""The Modbus TCP driver."""
+"""The Modbus driver, over either kind of link."""
 
-from collections.abc import Awaitable, Callable
-from urllib.parse import urlsplit
+from typing import Protocol
 
-from pymodbus.client import AsyncModbusTcpClient
-from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU
+from pymodbus.pdu.register_message import (
+    ReadHoldingRegistersRequest,
+    ReadInputRegistersRequest,
+    WriteMultipleRegistersRequest,
+    WriteSingleRegisterRequest,
+)
 
 from twin.models.plants.plant import Span
 from twin.models.signals import Reading, Status
-from twin.servers.backends.bridge import LinkError
-from twin.servers.backends.modbus_config import Channel, ModbusConfig
+from twin.servers.backends.bridge import LinkError, known_position
+from twin.servers.backends.modbus_config import ModbusConfig, Register
+
+EXCEPTIONS = {
+    1: "illegal function",
+    2: "illegal address",
+    3: "illegal value",
+    4: "device failure",
+    6: "device busy",
+    10: "the gateway has no path to the device",
+    11: "the device does not answer the gateway",
+}
+
+
+class Link(Protocol):
+    async def ask(self, request: ModbusPDU) -> ModbusPDU:
+        """The reply to this very request, which may be an exception reply. Raises LinkError if there is none."""
+
+    def close(self) -> None: ...
 
 
 class ModbusDriver:
-    def __init__(self, config: ModbusConfig, pv: Span) -> None:
-        self._config, self._span = config, pv
-        address = urlsplit(config.url)
-        # The bridge does the retrying. pymodbus would take 12 s over one dead request, and resend stale outputs.
-        self._client = AsyncModbusTcpClient(
-            address.hostname or "", port=address.port or 502, timeout=config.timeout, retries=0, reconnect_delay=0
-        )
-
-    async def connect(self) -> None:
-        if not self._client.connected and not await self._client.connect():
-            raise LinkError(f"cannot connect to {self._config.url}")
+    def __init__(self, config: ModbusConfig, pv: Span, link: Link) -> None:
+        self._config, self._span, self._link = config, pv, link
 
     async def read_pv(self) -> Reading:
         channel = self._config.pv
-        raw = await self._read(channel)
-        if channel.is_fault(raw):
-            return Reading(None, Status.BAD_SENSOR_FAILURE)
-        return Reading(self._span.from_percent(channel.to_percent(raw)))
+        return channel.reading(channel.decode(await self.read_words(channel)), self._span)
 
     async def read_op(self) -> float:
-        return min(max(self._config.op.to_percent(await self._read(self._config.op)), 0.0), 100.0)
+        channel = self._config.op
+        raw = channel.decode(await self.read_words(channel))
+        return known_position(channel.position(raw), raw, channel.place)
 
     async def write_op(self, op: float) -> None:
-        channel, write = self._config.op, self._client.write_register
-        word = channel.from_percent(op) & 0xFFFF
-        await self._ask(channel, lambda: write(channel.address, word, device_id=self._config.device))
+        await self._write(self._config.op, self._config.op.unscale(op))
+
+    async def write_heartbeat(self, count: int) -> None:
+        if self._config.heartbeat:
+            await self._write(self._config.heartbeat, count)
 
     async def disconnect(self) -> None:
-        self._client.close()
+        self._link.close()
 
-    async def _read(self, channel: Channel) -> int:
-        read = self._client.read_input_registers if channel.table == "input" else self._client.read_holding_registers
-        reply = await self._ask(channel, lambda: read(channel.address, count=1, device_id=self._config.device))
-        if len(reply.registers) != 1:
-            raise LinkError(f"{self._config.url} sent {len(reply.registers)} registers for one")
-        return int.from_bytes(reply.registers[0].to_bytes(2), signed=channel.type == "int16")
+    async def read_words(self, register: Register) -> list[int]:
+        kind = ReadInputRegistersRequest if register.table == "input" else ReadHoldingRegistersRequest
+        count = len(register.addresses)
+        reply = await self._ask(register, kind(address=register.address, count=count, dev_id=self._config.device))
+        if len(reply.registers) != count:
+            reason = f"{self._config.url} sent {len(reply.registers)} registers for {count}"
+            raise LinkError(reason, Status.BAD_DEVICE_FAILURE)
+        return list(reply.registers)
 
-    async def _ask(self, channel: Channel, request: Callable[[], Awaitable[ModbusPDU]]) -> ModbusPDU:
-        try:
-            reply = await request()
-        except (ModbusException, OSError):
-            raise LinkError(f"no answer from {self._config.url}") from None
+    async def _write(self, register: Register, value: float) -> None:
+        words = register.encode(value)
+        kind = WriteSingleRegisterRequest if len(words) == 1 else WriteMultipleRegistersRequest
+        await self._ask(register, kind(address=register.address, registers=words, dev_id=self._config.device))
+
+    async def _ask(self, register: Register, request: ModbusPDU) -> ModbusPDU:
+        reply = await self._link.ask(request)
         if reply.isError():
-            reason = f"Modbus exception {reply.exception_code} for {channel.table} register {channel.address}"
+            code = reply.exception_code
+            reason = f"Modbus exception {code} ({EXCEPTIONS.get(code, 'uncommon')}) for {register.place}"
             raise LinkError(reason, Status.BAD_DEVICE_FAILURE)
         return reply

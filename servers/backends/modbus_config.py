@@ -1,67 +1,158 @@
-"""Where a Modbus rig keeps its signals, and how they are scaled."""
+"""Where a Modbus rig keeps its signals, and how they are encoded."""
 
-from typing import Annotated, Literal, Self
-from urllib.parse import urlsplit
+import os
+import struct
+from collections.abc import Hashable, Sequence
+from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from twin.models.tables import Table
-from twin.models.units import In
+from twin.servers.backends.bridge_config import BridgeConfig, Input, Output, Scaled, host_and_port, network_url
 
-LIMITS = {"uint16": (0, 65535), "int16": (-32768, 32767)}
+RTU_PREFIX = "modbus-rtu://"
+LAST_ADDRESS = 65535
+
+# The format for `struct`, and the lowest and highest value.
+TYPES = {
+    "uint16": (">H", 0, 2**16 - 1),
+    "int16": (">h", -(2**15), 2**15 - 1),
+    "uint32": (">I", 0, 2**32 - 1),
+    "int32": (">i", -(2**31), 2**31 - 1),
+    "float32": (">f", -3.4e38, 3.4e38),
+}
 
 
-class Channel(Table):
-    """`raw` holds the register's values at 0 % and at 100 % of the span."""
+class Register(Table):
+    """One number in one or two registers. Big means that the high word, or byte, comes first."""
 
-    table: Literal["input", "holding"]
-    address: int = Field(ge=0, le=65535)
-    type: Literal["uint16", "int16"] = "uint16"
-    raw: tuple[float, float]
+    table: Literal["input", "holding"] = "holding"
+    address: int = Field(ge=0, le=LAST_ADDRESS, strict=True)
+    type: Literal["uint16", "int16", "uint32", "int32", "float32"] = "uint16"
+    word_order: Literal["big", "little"] = "big"
+    byte_order: Literal["big", "little"] = "big"
 
     @model_validator(mode="after")
-    def _fits_the_register(self) -> Self:
-        low, high = LIMITS[self.type]
-        if self.raw[0] == self.raw[1] or not all(low <= end <= high for end in self.raw):
-            raise ValueError(f"raw should be two different values from {low} to {high}")
+    def _fits_the_table(self) -> Self:
+        if self.addresses[-1] > LAST_ADDRESS:
+            raise ValueError(f"a {self.type} takes two registers, and {LAST_ADDRESS} is the last")
         return self
 
-    def to_percent(self, raw: float) -> float:
-        return 100 * (raw - self.raw[0]) / (self.raw[1] - self.raw[0])
+    @property
+    def addresses(self) -> range:
+        return range(self.address, self.address + struct.calcsize(TYPES[self.type][0]) // 2)
 
-    def from_percent(self, percent: float) -> int:
-        low, high = LIMITS[self.type]
-        return min(max(round(self.raw[0] + percent * (self.raw[1] - self.raw[0]) / 100), low), high)
+    @property
+    def place(self) -> str:
+        return f"{self.table} register {self.address}"
+
+    def decode(self, words: Sequence[int]) -> float:
+        ordered = words if self.word_order == "big" else reversed(words)
+        value: float = struct.unpack(TYPES[self.type][0], b"".join(w.to_bytes(2, self.byte_order) for w in ordered))[0]
+        return value
+
+    def encode(self, value: float) -> list[int]:
+        """The nearest value that the type can hold."""
+        layout, low, high = TYPES[self.type]
+        data = struct.pack(layout, min(max(value if self.type == "float32" else round(value), low), high))
+        words = [int.from_bytes(data[start : start + 2], self.byte_order) for start in range(0, len(data), 2)]
+        return words if self.word_order == "big" else words[::-1]
 
 
-class InputChannel(Channel):
+class Channel(Register, Scaled):
+    @model_validator(mode="after")
+    def _fits_the_type(self) -> Self:
+        _, low, high = TYPES[self.type]
+        if self.raw is None and self.type != "float32":
+            raise ValueError("give raw, the register's values at 0 and 100 %, such as raw = [4000, 20000]")
+        if not all(low <= end <= high for end in self.raw or ()):
+            raise ValueError(f"raw should be from {low} to {high}, the range of a {self.type}")
+        return self
+
+
+class InputChannel(Channel, Input):
     table: Literal["input", "holding"] = "input"
-    fault_below: float | None = None
-    fault_above: float | None = None
 
-    def is_fault(self, raw: float) -> bool:
-        """The limits default to those of NAMUR NE 43, 3.6 and 21 mA, which are themselves fault signals."""
-        low, high = sorted(self.raw)
-        below = low - 0.025 * (high - low) if self.fault_below is None else self.fault_below
-        above = high + 0.0625 * (high - low) if self.fault_above is None else self.fault_above
-        return not below < raw < above and not (low <= raw <= high and raw in (below, above))
+    @model_validator(mode="after")
+    def _has_codes_that_can_occur(self) -> Self:
+        for code in self.fault_codes:
+            if (nearest := self.decode(self.encode(code))) != code:
+                raise ValueError(
+                    f"a {self.type} never equals the fault code {code:.17g}; the nearest is {nearest:.17g}"
+                )
+        return self
 
 
-class OutputChannel(Channel):
+class OutputChannel(Channel, Output):
     table: Literal["holding"] = "holding"
 
 
-class ModbusConfig(Table):
-    url: str
+class Heartbeat(Register):
+    table: Literal["holding"] = "holding"
+
+
+class ModbusConfig(BridgeConfig):
     device: int = Field(default=1, ge=0, le=255)
-    timeout: Annotated[float, Field(gt=0, le=60), In("s")] = 0.5
     pv: InputChannel
     op: OutputChannel
+    heartbeat: Heartbeat | None = None
+
+    @model_validator(mode="after")
+    def _keeps_its_signals_apart(self) -> Self:
+        taken: dict[tuple[str, int], str] = {}
+        for name, register in (("pv", self.pv), ("op", self.op), ("heartbeat", self.heartbeat)):
+            for place in ((register.table, address) for address in register.addresses) if register else ():
+                if taken.setdefault(place, name) != name:
+                    raise ValueError(f"{taken[place]} and {name} share {place[0]} register {place[1]}")
+        return self
+
+    def _written(self, link: Hashable) -> set[Hashable]:
+        registers = filter(None, (self.op, self.heartbeat))
+        return {(link, self.device, address) for register in registers for address in register.addresses}
+
+
+class TcpConfig(ModbusConfig):
+    @field_validator("url")
+    @classmethod
+    def _has_a_host(cls, url: str) -> str:
+        return network_url(url, "modbus-tcp://HOST:502")
+
+    @property
+    def endpoint(self) -> tuple[str, int]:
+        return host_and_port(self.url, 502)
+
+    @property
+    def outputs(self) -> set[Hashable]:
+        return self._written(self.endpoint)
+
+
+class RtuConfig(ModbusConfig):
+    device: int = Field(default=1, ge=1, le=255)  # 0 would be a broadcast to every device on the line
+    baudrate: int = Field(default=9600, ge=50, le=4_000_000)
+    parity: Literal["N", "E", "O"] = "N"
+    stopbits: Literal[1, 2] = 1
 
     @field_validator("url")
     @classmethod
-    def _is_modbus_tcp(cls, url: str) -> str:
-        parts = urlsplit(url)
-        if parts.scheme != "modbus-tcp" or not parts.hostname or parts.port == 0:
-            raise ValueError(f"should look like modbus-tcp://HOST:502, not {url!r:.80}")
+    def _names_a_port(cls, url: str) -> str:
+        port = url[len(RTU_PREFIX) :]
+        if not port or ":" in port.partition("/")[0] or not port.isprintable():
+            raise ValueError(f"should look like {RTU_PREFIX}/dev/ttyUSB0 or {RTU_PREFIX}COM3, not {url!r:.80}")
         return url
+
+    @property
+    def port(self) -> str:
+        return self.url[len(RTU_PREFIX) :]
+
+    @property
+    def line(self) -> str:
+        """The same for all names of one port."""
+        return os.path.normcase(os.path.realpath(self.port))
+
+    @property
+    def framing(self) -> str:
+        return f"{self.baudrate} 8{self.parity}{self.stopbits}"
+
+    @property
+    def outputs(self) -> set[Hashable]:
+        return self._written(self.line)

@@ -16,7 +16,10 @@ log = logging.getLogger(__name__)
 class SimulatedBackend:
     def __init__(self, name: str, plant: Plant, faults: Faults) -> None:
         self._name, self._plant, self._faults = name, plant, faults
-        self.reset()
+        try:
+            self.reset()
+        except InputError as error:
+            raise InputError(f"plants.{name}.faults: {error}") from None
 
     def reset(self) -> None:
         self.simulator = Simulator(self._plant, self._faults)
@@ -34,6 +37,7 @@ class SimulatedBackend:
             self.simulator.faults = validate(Faults, {**dict(self.simulator.faults), name: value})
         except InputError as error:
             raise RefusedError(Status.BAD_OUT_OF_RANGE, str(error)) from None
+        self._stuck = False
 
     def set_state(self, index: int, value: float) -> None:
         state = self.simulator.plant.states[index]

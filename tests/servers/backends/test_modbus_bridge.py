@@ -7,12 +7,10 @@ from asyncua import ua
 
 from tests.harness.contexts import enter_in_own_task
 from tests.harness.outside import program
-from tests.harness.processes import free_port
-from tests.harness.waiting import until, until_node
+from tests.harness.waiting import until
 from twin import load_plant
 from twin.models.plants.simulator import Faults
 from twin.servers import service
-from twin.servers.backends.modbus_config import InputChannel
 from twin.servers.config import parse_config
 from twin.servers.emulator import emulate
 
@@ -78,28 +76,6 @@ async def test_the_bridge_adopts_the_actuator_drives_it_and_leaves_it_safe(rig):
     assert rig.emulator.op_register == 4000
 
 
-async def test_a_broken_wire_is_bad_and_makes_the_rig_safe(rig, serve, open_plant):
-    plant = await open_plant(await serve(rig_table(rig)), "rig")
-    await until_status(plant, "Good")
-    rig.emulator.simulator.faults = Faults(wire_break=True)
-    assert (await until_status(plant, "BadSensorFailure")).value is None
-    await until(lambda: rig.emulator.op_register == 4000)
-    assert await plant.read("SafeReason") == "bad PV"
-
-
-async def test_a_lost_link_is_bad_and_comes_back_by_itself(serve, open_plant):
-    port = free_port()
-    async with emulate(TANK, Faults(), port=port) as rig:
-        plant = await open_plant(await serve(rig_table(rig)), "rig")
-        await until_status(plant, "Good")
-    assert (await until_status(plant, "BadNoCommunication")).value is None
-    assert await plant.read("MV") is None
-    await until_node(plant, "SafeReason", "bad PV")
-    async with emulate(TANK, Faults(), port=port) as rig:
-        await until_status(plant, "Good")
-        assert rig.emulator.op_register == 4000
-
-
 async def test_a_silent_device_is_bad_and_does_not_keep_the_server_from_stopping(rig):
     asked = asyncio.Event()
 
@@ -124,13 +100,3 @@ async def test_an_unstable_rig_starts_safe(stack, serve, open_plant):
     assert await plant.read("SafeReason") == "start of an unstable rig"
     await plant.write("Mode", 0)
     assert await plant.read("ActualMode") == 0
-
-
-@pytest.mark.parametrize(
-    ("limits", "faults", "measurements"),
-    [({}, (0, 3600, 21000, 32767), (3601, 4000, 20999)), ({"fault_below": 4000}, (3999,), (4000,))],
-)
-def test_fault_signals_are_never_scaled(limits, faults, measurements):
-    channel = InputChannel(address=0, raw=(4000, 20000), **limits)
-    assert all(map(channel.is_fault, faults))
-    assert not any(map(channel.is_fault, measurements))

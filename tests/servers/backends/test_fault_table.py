@@ -1,0 +1,137 @@
+"""The table in docs/rigs.md, row by row, on each bridge. The loop is in Auto under `twin control`'s own client."""
+
+import asyncio
+import signal
+from functools import partial
+from typing import NamedTuple
+
+import pytest
+import tomli_w
+from asyncua import ua
+
+from tests.harness.benches import BRIDGES, open_bench
+from tests.harness.waiting import until, until_node
+from twin import Design, Scenario
+from twin.clients.connection import connect
+from twin.clients.live import LiveRun
+from twin.models.signals import Mode
+
+pytestmark = pytest.mark.parametrize(
+    "bridge", [BRIDGES[0], *(pytest.param(bridge, marks=pytest.mark.slow) for bridge in BRIDGES[1:])]
+)
+
+
+class Row(NamedTuple):
+    begin: object
+    end: object
+    status: str
+    reaches_the_rig: bool = False
+    """Whether the safe output does."""
+
+
+ROWS = {
+    "link cut": Row(lambda bench: bench.wire.cut(), lambda bench: bench.wire.plug(), "BadNoCommunication"),
+    "silent device": Row(
+        lambda bench: setattr(bench.wire, "silent", True),
+        lambda bench: setattr(bench.wire, "silent", False),
+        "BadNoCommunication",
+    ),
+    "exception reply": Row(lambda bench: bench.refuse(True), lambda bench: bench.refuse(False), "BadDeviceFailure"),
+    "wire break": Row(
+        lambda bench: bench.break_wire(True), lambda bench: bench.break_wire(False), "BadSensorFailure", True
+    ),
+    "rig restart": Row(lambda bench: bench.power_off(), lambda bench: bench.power_on(), "BadNoCommunication", True),
+}
+
+
+@pytest.fixture
+async def bench(stack, bridge, tmp_path):
+    return await open_bench(stack, bridge, tmp_path)
+
+
+async def do(action, bench):
+    if result := action(bench):
+        await result
+
+
+async def start_controller(stack, url):
+    """The samples that it answers, each with its new output."""
+    samples, stop = [], asyncio.Event()
+    live = LiveRun("rig", Design(), Scenario(), samples.append)
+    task = asyncio.create_task(live.control(partial(connect, url), stop))
+    stack.push_async_callback(asyncio.wait_for, task, None)
+    stack.callback(stop.set)
+    return samples
+
+
+async def assert_resumes_without_a_bump(samples, bench):
+    """From the safe output, with no kick from the error that has built up in the meantime."""
+    first = await until(lambda: next((sample for sample in samples if sample.mode is Mode.AUTO), None))
+    assert first.op == pytest.approx(0, abs=0.5)
+    await until(lambda: 0 < bench.output < 100)
+
+
+@pytest.mark.parametrize("fault", ROWS)
+async def test_a_fault_of_the_rig(stack, serve, open_plant, bench, fault):
+    row, served = ROWS[fault], await serve({"rig": bench.table})
+    plant, alarm = await open_plant(served, "rig"), served.loops["rig"].alarms["BadSensor"]
+    samples = await start_controller(stack, served.url)
+    await until(lambda: len(samples) > 3 and samples[-1].mode is Mode.AUTO and not alarm.active)
+
+    await do(row.begin, bench)
+    held = bench.output
+    await until_node(plant, "SafeReason", "bad PV")
+    pv = await until(lambda: plant.read_with_status("PV"), lambda pv: ua.StatusCode(pv.status).name == row.status)
+    assert pv.value is None
+    assert [await plant.read(node) for node in ("Mode", "ActualMode", "OP")] == [Mode.AUTO, Mode.SAFE, 0]
+    assert alarm.active
+    if row.reaches_the_rig:
+        await until(lambda: bench.output == 0)
+    else:
+        assert bench.output == pytest.approx(held, abs=0.5)
+        assert held > 40
+    assert await plant.read("MV") == (0 if fault == "wire break" else None)
+
+    await plant.write("SP", 130)
+    await until(lambda: samples[-1].sp == 130)
+    samples.clear()
+    await do(row.end, bench)
+    await assert_resumes_without_a_bump(samples, bench)
+    await until(lambda: not alarm.active)
+
+
+async def test_a_killed_controller(stack, serve, open_plant, bench, twin):
+    served = await serve({"rig": bench.table})
+    plant, alarm = await open_plant(served, "rig"), served.loops["rig"].alarms["ControllerLost"]
+    controller = await twin.start("control", served.url, "rig", "--setpoints", "0:130")
+    await until(lambda: bench.output > 55)
+
+    await controller.kill()
+    await until_node(plant, "SafeReason", "controller lost")
+    await until(lambda: bench.output == 0)
+    await until_node(plant, "PV", lambda level: level < 115)
+    assert alarm.active
+
+    await assert_resumes_without_a_bump(await start_controller(stack, served.url), bench)
+    assert not alarm.active
+
+
+@pytest.mark.parametrize("stop", [signal.SIGTERM, pytest.param(signal.SIGINT, marks=pytest.mark.slow)], ids=str)
+async def test_a_stopped_server(stack, bench, twin, stop):
+    table = bench.table
+    table["bridge"]["rate_limit"] = 5
+    (twin.folder / "rig.toml").write_text(tomli_w.dumps({"plants": {"rig": table}}))
+    server = await twin.serve("rig.toml")
+    samples = await start_controller(stack, server.url)
+    await until(lambda: len(samples) > 3 and samples[-1].mode is Mode.AUTO)
+    assert bench.output > 40
+
+    server.child.send_signal(stop)
+    assert await server.wait() == 0
+    await until(lambda: bench.output == 0)
+    assert "NOT delivered" not in server.stderr
+
+    await until(lambda: bench.emulator.simulator.state[0] < 115)
+    samples.clear()
+    await twin.serve("rig.toml", port=server.url.rpartition(":")[2])
+    await assert_resumes_without_a_bump(samples, bench)
