@@ -15,9 +15,12 @@ from twin.models.control.design import Design
 from twin.models.control.faceplate import Cause
 from twin.models.errors import InputError, RefusedError
 from twin.models.nodes import Answer, Latest
+from twin.models.plants.plant import Plant
 from twin.models.run import Run
-from twin.models.scenario import Scenario
+from twin.models.scenario import Change, Scenario
 from twin.models.signals import Mode, Sample, Status
+from twin.models.tuning.report import cautions
+from twin.models.tuning.tuner import resolve
 
 log = logging.getLogger(__name__)
 
@@ -40,11 +43,12 @@ class LiveRun:
         self.name = name
         self.run: Run | None = None
         self._design, self._scenario, self._record, self._on_exit = design, scenario, record, on_exit
-        self._follows_engineer = not (design.rule or design.kc or design.lambda_)
+        self._follows_engineer = not (design.rule or design.kc or design.lambda_ or design.ms)
         self._started = False
         self._mode = Mode.AUTO
         self._sp = math.nan
         self._sp_is_unsent = False
+        self._changed_parameters: dict[str, Change] = {}
 
     async def control(self, connect: Connector, stop: asyncio.Event) -> None:
         """Until the scenario ends or `stop` is set. A server that is not there is waited for."""
@@ -66,12 +70,11 @@ class LiveRun:
     async def _attach(self, plant: PlantHandle) -> None:
         # Whatever can be wrong with the request is found before the plant is touched.
         definition = await plant.definition()
-        if self.run is None:
-            self._design = self._design.over(definition.controller)
-            self.run = Run(definition, self._design, self._scenario, self._record)
-        elif definition != self.run.plant:
-            self._scenario.check(definition)
-            self.run.change_plant(definition, build_controller(definition, self._design))
+        if self._scenario.parameters and await plant.read("Kind") != "twin":
+            raise InputError(f"{self.name} is a rig, so it has no Simulation.Parameters to step; leave those steps out")
+        if self.run is None or definition != self.run.plant:
+            # Tuning can take seconds, in which the connection must be kept alive.
+            self.run = await asyncio.to_thread(self._prepare, definition)
         self.run.interrupt()
 
         try:
@@ -84,6 +87,20 @@ class LiveRun:
             raise (
                 _DisplacedError(holder) if self._started else InputError(f"{self.name}: {holder}; stop it first")
             ) from None
+
+    def _prepare(self, definition: Plant) -> Run:
+        self._scenario.check(definition)
+        self._design = resolve(definition, self._design)
+        controller = build_controller(definition, self._design)
+        self._caution(definition)
+        if self.run is None:
+            return Run(definition, controller, self._scenario, self._record)
+        self.run.change_plant(definition, controller)
+        return self.run
+
+    def _caution(self, definition: Plant) -> None:
+        for caution in cautions(definition, self._design):
+            log.warning("%s: %s", self.name, caution)
 
     async def _drive(self, plant: PlantHandle, stop: asyncio.Event) -> None:
         await self._resume(plant)
@@ -109,6 +126,8 @@ class LiveRun:
         restarted = self._started and not await plant.read("ModeChosen")
         if (restarted or self._sp_is_unsent) and not math.isnan(self._sp):
             await self._write_sp(plant, self._sp)
+        for change in self._changed_parameters.values() if restarted else ():
+            await _make(change, plant)
         if not self._started or (restarted and self._mode is Mode.AUTO):
             await plant.write("Mode", Mode.AUTO)
         elif restarted and self._mode is Mode.SAFE:
@@ -139,6 +158,11 @@ class LiveRun:
                 await self._write_sp(plant, self._sp)
             if run.finished:
                 return
+            while run.changes_due:
+                await _make(change := run.changes_due[0], plant)
+                run.changes_due.popleft()  # only now, so that a lost connection does not lose it
+                if change.state is None:
+                    self._changed_parameters[change.name] = change
             answer = list(Answer(seen, latest.op, op, *(run.controller.gains or ())))
 
     async def _note_mode(self, plant: PlantHandle, mode: Mode) -> None:
@@ -165,6 +189,7 @@ class LiveRun:
                 return False
             self._design = design
             log.info("%s: lambda is now %g s", self.name, lambda_)
+            self._caution(self.run.plant)
         return True
 
     async def _leave(self, plant: PlantHandle, how: OnExit) -> None:
@@ -178,6 +203,10 @@ class LiveRun:
 
 class _DisplacedError(Exception):
     """Another session holds the loop for now."""
+
+
+async def _make(change: Change, plant: PlantHandle) -> None:
+    await plant.write(f"Simulation.{'Parameters' if change.state is None else 'States'}.{change.name}", change.value)
 
 
 async def _pause(seconds: float, stop: asyncio.Event) -> None:

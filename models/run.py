@@ -9,7 +9,7 @@ from twin.models.control.controller import Controller
 from twin.models.control.design import Design
 from twin.models.performance.scorer import Scorer
 from twin.models.plants.plant import Plant
-from twin.models.scenario import MAX_EVENTS, Scenario
+from twin.models.scenario import MAX_EVENTS, Change, Scenario
 from twin.models.signals import Mode, Sample
 
 MAX_GAP = 5
@@ -20,6 +20,7 @@ class Run:
     """Plays a scenario, drives a controller, and scores the result.
 
     `record` gets every sample as the controller saw it, with the run's own time and the controller's new output.
+    Whoever holds the plant takes the steps in `changes_due` from there and makes them, before the next sample.
     """
 
     def __init__(
@@ -30,6 +31,8 @@ class Run:
         self.controller = build_controller(plant, controller) if isinstance(controller, Design) else controller
         self.scorer = Scorer(MAX_EVENTS)
         self.finished = False
+        self.changes_due: deque[Change] = deque()
+        self._changes = deque(scenario.changes(plant))
         self._record = record
         self._setpoints, self._loads = deque(scenario.setpoints), deque(scenario.loads)
         self._duration = scenario.duration or math.inf
@@ -73,6 +76,8 @@ class Run:
             sp = self._setpoints.popleft()[1]
         while self._loads and self._loads[0][0] <= due:
             self._load = self._loads.popleft()[1]
+        while self._changes and self._changes[0].time <= due:
+            self.changes_due.append(self._changes.popleft())
 
         if pv is not None and driving:
             own = self.controller.update(sp, pv, own, passed * period)

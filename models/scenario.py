@@ -1,16 +1,34 @@
 """What happens during a run, in plant seconds from its start."""
 
 import math
+import re
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 from twin.models.errors import InputError
 from twin.models.plants.plant import Plant
+from twin.models.tables import suggest
 
 MAX_EVENTS = 10_000
+MAX_VALUE = 1e15
 
 Events = tuple[tuple[float, float], ...]
 """Pairs of a time and the value that holds from then on."""
+Changes = tuple[tuple[float, str, float | str], ...]
+"""A time, the name of a parameter or state, and a number, a quantity with its unit, or a change such as "-20%"."""
+
+_RELATIVE = re.compile(r"([-+][0-9]{1,6}(?:\.[0-9]{1,12})?) ?%")
+
+
+class Change(NamedTuple):
+    """A step in the plant itself, checked and in the plant's units."""
+
+    time: float
+    name: str
+    value: float
+    state: int | None = None
+    """The place in the state vector, if it is a state and not a parameter."""
 
 
 @dataclass(frozen=True)
@@ -19,17 +37,22 @@ class Scenario:
     loads: Events = ()
     """Percent of OP, added to the controller's output on its way to the plant."""
     duration: float | None = None
+    parameters: Changes = ()
+    """Steps in a simulated plant itself. The controller is not told of them."""
 
     def __post_init__(self) -> None:
         if self.duration is not None and not 0 < self.duration < math.inf:
             raise InputError(f"the duration should be a positive number of seconds, not {self.duration:g}")
+        if max(len(self.setpoints), len(self.loads), len(self.parameters)) > MAX_EVENTS:
+            raise InputError(f"there are more steps of one kind than the limit of {MAX_EVENTS:,}")
         for name, events in (("set points", self.setpoints), ("loads", self.loads)):
-            if len(events) > MAX_EVENTS:
-                raise InputError(f"there are more {name} than the limit of {MAX_EVENTS:,}")
-            if not all(0 <= time < math.inf and math.isfinite(value) for time, value in events):
-                raise InputError(f"{name} need finite values and times of 0 or more")
+            if not all(0 <= time < math.inf and abs(value) <= MAX_VALUE for time, value in events):
+                raise InputError(f"{name} need finite values, up to {MAX_VALUE:g} in size, and times of 0 or more")
             if any(first[0] >= second[0] for first, second in pairwise(events)):
                 raise InputError(f"{name} should be in order of time, with no time given twice")
+        times = [0.0, *(time for time, _, _ in self.parameters)]
+        if not all(first <= second < math.inf for first, second in pairwise(times)):
+            raise InputError("parameter steps should be in order of time, from 0 on")
 
     def check(self, plant: Plant) -> None:
         """Refuse before the run what the plant would refuse in the middle of it."""
@@ -37,10 +60,36 @@ class Scenario:
         for _, sp in self.setpoints:
             if not low <= sp <= high:
                 raise InputError(f"the set point {sp:g} is outside the PV range, {plant.pv}")
+        self.changes(plant)
+
+    def changes(self, plant: Plant) -> list[Change]:
+        """A percentage is of the value that the plant began with."""
+        found, present = [], plant
+        parameters, states = [each.name for each in plant.tunable_parameters()], [each.name for each in plant.states]
+        for time, name, value in self.parameters:
+            if name in parameters:
+                if isinstance(value, str) and (relative := _RELATIVE.fullmatch(value)):
+                    value = getattr(plant.parameters, name) * (1 + float(relative[1]) / 100)
+                elif isinstance(value, str) and value.endswith("%"):
+                    raise InputError(f"write a change of {name} with its sign, such as +10% or -20%")
+                present = present.changed({"parameters": {name: value}})
+                found.append(Change(time, name, getattr(present.parameters, name)))
+            elif name in states:
+                low, high = plant.states[states.index(name)].range or (-MAX_VALUE, MAX_VALUE)
+                if isinstance(value, str) or not low <= value <= high:
+                    raise InputError(f"the state {name} takes a plain number from {low:g} to {high:g}")
+                found.append(Change(time, name, value, states.index(name)))
+            else:
+                raise InputError(f"the plant has no parameter {name!r:.60}; {suggest(name[:60], parameters + states)}")
+        return found
+
+    @property
+    def empty(self) -> bool:
+        return not (self.setpoints or self.loads or self.parameters)
 
     @property
     def last_event(self) -> float:
-        return max((time for time, _ in (*self.setpoints, *self.loads)), default=0.0)
+        return max((steps[-1][0] for steps in (self.setpoints, self.loads, self.parameters) if steps), default=0.0)
 
 
 def parse_events(text: str) -> Events:
@@ -53,3 +102,23 @@ def parse_events(text: str) -> Events:
         except ValueError:
             raise InputError(f"{item.strip()!r:.40} is not TIME:VALUE; write for example 0:140,300:200") from None
     return tuple(events)
+
+
+def parse_changes(text: str) -> Changes:
+    """Read "100:ua=-20%,300:feed_temperature=355"."""
+    changes = []
+    for item in text.split(",") if text.strip() else ():
+        time, _, step = item.partition(":")
+        name, _, value = (part.strip() for part in step.partition("="))
+        seconds = _number(time)
+        if isinstance(seconds, str) or not name or not value:
+            raise InputError(f"{item.strip()!r:.40} is not TIME:NAME=VALUE; write for example 100:ua=-20%")
+        changes.append((seconds, name, _number(value)))
+    return tuple(changes)
+
+
+def _number(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text

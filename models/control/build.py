@@ -1,32 +1,45 @@
 """From a design and a plant to a controller."""
 
-import math
-from dataclasses import replace
-
+from twin.models.control.adaptive import AdaptivePi
 from twin.models.control.controller import Controller
 from twin.models.control.design import Design
-from twin.models.control.filters import LeadLag
+from twin.models.control.internal_model import InternalModel
 from twin.models.control.pid import Pid, Settings
 from twin.models.control.scheduled import ScheduledPid
+from twin.models.control.zoned import ZonedPid
+from twin.models.errors import InputError
 from twin.models.plants.plant import Plant
-from twin.models.tuning.rules import apply_rule
+from twin.models.tuning.rules import INTERNAL_MODEL, default_lambda
+from twin.models.tuning.tuner import resolve, settings_for, tuning_point
 
 
 def build_controller(plant: Plant, design: Design) -> Controller:
-    design = design.over(plant.controller)
-    if design.schedule == "continuous":
-        return ScheduledPid(lambda pv: _settings(plant, design, pv), plant)
-    return Pid(_settings(plant, design, plant.operating_point), plant)
+    design = resolve(plant, design)
+    if design.rule == INTERNAL_MODEL and design.lambda_:
+        return InternalModel(plant.linearise(tuning_point(plant, design)), design.lambda_, plant)
+    return _adaptive(plant, design, design.adapt) if design.adapt else build_pid(plant, design)
 
 
-def _settings(plant: Plant, design: Design, pv: float) -> Settings:
-    model = plant.linearise(pv)
-    if design.kc is None:
-        settings = apply_rule(design.rule or "imc", model, design.lambda_, plant.sample_time)
-    else:
-        direction = {"reverse": 1, "direct": -1, None: -1 if design.kc < 0 else model.direction}[design.action]
-        kc = math.copysign(design.kc * plant.mv.width / plant.pv.width, direction)
-        settings = Settings(kc, design.ti or 0.0, design.td or 0.0)
-    if design.lag:
-        settings = replace(settings, filter=LeadLag(design.lead or 0.0, design.lag))
-    return replace(settings, **design.model_dump(include={"b", "c", "n"}, exclude_none=True))
+def build_pid(plant: Plant, design: Design) -> Pid:
+    """For a resolved design."""
+    point = tuning_point(plant, design)
+    settings = settings_for(plant, design, point)
+    if design.schedule in (None, "none") and not design.zones:
+        return Pid(settings, plant)
+
+    def tune_at(pv: float) -> Settings:
+        try:
+            return settings_for(plant, design, pv)
+        except InputError as error:
+            raise InputError(f"cannot schedule the gains: at {pv:.4g} {plant.pv.unit}, {error}") from None
+
+    return ScheduledPid(tune_at, plant) if design.schedule == "continuous" else ZonedPid(tune_at, design.zones, plant)
+
+
+def _adaptive(plant: Plant, design: Design, rate: float) -> AdaptivePi:
+    point = tuning_point(plant, design)
+    start, model = settings_for(plant, design, point), plant.linearise(point)
+    if start != Settings(start.kc, start.ti):
+        raise InputError("only a plain PI can adapt, without derivative, weight or filter; try the rule imc-pi")
+    reference_time = design.reference_time or design.lambda_ or default_lambda("imc-pi", model, plant.sample_time)
+    return AdaptivePi(start.kc, start.kc / start.ti if start.ti else 0.0, model, reference_time, rate, plant)

@@ -1,5 +1,6 @@
 """A request for a controller, as a user or a preset states it."""
 
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -8,6 +9,12 @@ from twin.models.tables import Table
 from twin.models.units import In
 
 MAX_LAMBDA = 1e6
+MAX_BOUNDARIES = 15
+
+Seconds = Annotated[float | None, Field(ge=0, le=1e12), In("s")]
+Duration = Annotated[float | None, Field(ge=1e-9, le=MAX_LAMBDA), In("s")]
+
+_RULE_KEYS = ("rule", "lambda_", "ms", "form", "overshoot", "settling_time", "max_noise_gain", "zones")
 
 
 class Design(Table):
@@ -15,20 +22,42 @@ class Design(Table):
 
     rule: str | None = None
     lambda_: Annotated[float | None, Field(gt=0, le=MAX_LAMBDA), In("s")] = Field(default=None, alias="lambda")
-    schedule: Literal["none", "continuous"] | None = None
+    ms: float | None = Field(default=None, gt=1, le=100)
+    """The maximum sensitivity to tune for."""
+    form: Literal["pi", "pid", "pid-lead-lag"] | None = None
+    overshoot: float | None = Field(default=None, ge=0, lt=100)
+    settling_time: Duration = None
+    max_noise_gain: float | None = Field(default=None, gt=0)
+    """A cap on the controller's gain at high frequency, in the units of kc."""
+    at: float | None = None
+    """The PV to tune at, if not the operating point."""
+    schedule: Literal["none", "continuous", "zones"] | None = None
+    zones: tuple[float, ...] | None = Field(default=None, min_length=1, max_length=MAX_BOUNDARIES)
+    """The PVs at which one zone ends and the next begins."""
 
-    kc: float | None = None
+    kc: float | None = Field(default=None, ge=-1e15, le=1e15)
     """In % per % of span."""
-    ti: Annotated[float | None, Field(ge=0), In("s")] = None
-    td: Annotated[float | None, Field(ge=0), In("s")] = None
+    ti: Seconds = None
+    td: Seconds = None
     action: Literal["reverse", "direct"] | None = None
     """Reverse action lowers the output when the PV rises. Unless it is stated, it is what the plant needs."""
 
     b: float | None = Field(default=None, ge=0, le=10)
     c: float | None = Field(default=None, ge=0, le=10)
-    n: float | None = Field(default=None, gt=0)
-    lead: Annotated[float | None, Field(ge=0), In("s")] = None
-    lag: Annotated[float | None, Field(gt=0), In("s")] = None
+    n: float | None = Field(default=None, ge=0, le=1e6)
+    """0 leaves the derivative unfiltered."""
+    lead: Seconds = None
+    lag: Seconds = None
+    """0 takes away a rule's own series filter."""
+    lag2: float | None = Field(default=None, ge=0, le=1e24)
+    sp_lead: Seconds = None
+    sp_lag: Seconds = None
+    sp_lag2: float | None = Field(default=None, ge=0, le=1e24)
+
+    adapt: float | None = Field(default=None, gt=0, le=100)
+    """The rate at which a PI adapts its gains; 1 is the usual one."""
+    reference_time: Duration = None
+    """The lag of the response that it adapts towards."""
 
     @model_validator(mode="after")
     def _is_one_controller(self) -> Self:
@@ -37,18 +66,49 @@ class Design(Table):
                 raise ValueError("ti, td and action go with kc; give kc too")
         elif self.kc == 0:
             raise ValueError("kc should not be 0")
-        elif self.rule or self.lambda_ or self.schedule not in (None, "none"):
-            raise ValueError("give either kc, or a rule with its lambda and schedule, not both")
+        elif self._asks_for_a_rule:
+            raise ValueError("give either kc, or a rule with its lambda, ms, form and schedule, not both")
         elif self.kc < 0 and self.action == "reverse":
             raise ValueError("a negative kc means direct action")
-        if self.lead and not self.lag:
-            raise ValueError("a lead needs a lag")
+        if self.lambda_ and self.ms:
+            raise ValueError("give either lambda or ms, not both")
+        if (self.lead or self.lag2) and not self.lag:
+            raise ValueError("a lead needs a lag, and so does lag2")
+        if (self.sp_lead or self.sp_lag2) and not self.sp_lag:
+            raise ValueError("sp_lead and sp_lag2 need an sp_lag")
+        if self.zones and (self.schedule not in (None, "zones") or any(a >= b for a, b in pairwise(self.zones))):
+            raise ValueError("zones are rising PVs, and go with the schedule 'zones'")
+        if self.reference_time and not self.adapt:
+            raise ValueError("reference_time goes with adapt")
+        if self.adapt and self._is_scheduled:
+            raise ValueError("gains either adapt or follow a schedule, not both")
         return self
 
+    @property
+    def _is_scheduled(self) -> bool:
+        return bool(self.zones) or self.schedule not in (None, "none")
+
+    @property
+    def _asks_for_a_rule(self) -> bool:
+        return self._is_scheduled or any(getattr(self, key) is not None for key in _RULE_KEYS)
+
     def over(self, default: "Design") -> "Design":
-        """This design, completed from a plant's default. A rule of its own takes only the default lambda."""
-        if self.kc or (self.lambda_ and default.kc):
+        """This design, completed from a plant's default.
+
+        A rule of its own takes only the default lambda, and that only if it is the plant's rule or `imc`: each rule
+        means something else by lambda.
+        """
+        if self.kc or (default.kc and self._asks_for_a_rule):
             return self
         if self.rule:
-            return self.model_copy(update={"lambda_": self.lambda_ or default.lambda_})
-        return default.model_copy(update=self.model_dump(exclude_none=True))
+            inherits = self.rule in ("imc", default.rule) and not (self.lambda_ or self.ms)
+            return self.model_copy(update={"lambda_": default.lambda_, "ms": default.ms}) if inherits else self
+        changes = self.model_dump(exclude_none=True)
+        if self.lambda_ or self.ms:
+            changes |= {"lambda_": self.lambda_, "ms": self.ms}
+        if self.schedule or self.zones or self.adapt:
+            zones = self.zones or (default.zones if self.schedule == "zones" else None)
+            changes |= {"schedule": self.schedule, "zones": zones}
+        if self.form and default.rule in ("imc-pi", "imc-pid"):
+            changes["rule"] = "imc"
+        return default.model_copy(update=changes)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from twin.models.plants.linear_model import Polynomial, trim
+
 
 class LeadLag(NamedTuple):
     """(lead s + 1) / (lag2 s^2 + lag s + 1)"""
@@ -9,6 +11,14 @@ class LeadLag(NamedTuple):
     lead: float = 0.0
     lag: float = 0.0
     lag2: float = 0.0
+
+    @property
+    def num(self) -> Polynomial:
+        return trim((self.lead, 1.0))
+
+    @property
+    def den(self) -> Polynomial:
+        return trim((self.lag2, self.lag, 1.0))
 
 
 class Filter:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from twin.models.control.filters import Filter, LeadLag
+from twin.models.plants.linear_model import Polynomial, multiply, trim
 from twin.models.plants.plant import Plant
 from twin.models.signals import Gains
 
@@ -13,7 +14,8 @@ class Settings:
     """MV = filter(s) kc [(b SP - PV) + (SP - PV) / (ti s) + td s / (1 + td s / n) (c SP - PV)]
 
     kc is in the plant's units: positive for reverse action, negative for direct action.
-    A ti of 0 means no integral action, and an n of None an unfiltered derivative.
+    A ti of 0 means no integral action, and an n of None an unfiltered derivative. SP has passed through
+    `setpoint_filter` first.
     """
 
     kc: float
@@ -23,6 +25,21 @@ class Settings:
     c: float = 0.0
     n: float | None = 10.0
     filter: LeadLag | None = None
+    setpoint_filter: LeadLag | None = None
+
+    @property
+    def feedback(self) -> tuple[Polynomial, Polynomial]:
+        """The numerator and denominator from -PV to MV, with every filter."""
+        ti, td, smoothing, shape = self.ti, self.td, self.td / self.n if self.n else 0.0, self.filter or LeadLag()
+        num = (ti * (td + smoothing), ti + smoothing, 1.0) if ti else (td + smoothing, 1.0)
+        den = (ti * smoothing, ti, 0.0) if ti else (smoothing, 1.0)
+        return multiply((self.kc,), trim(num), shape.num), multiply(trim(den), shape.den)
+
+    @property
+    def noise_gain(self) -> float:
+        """The size of the gain at infinite frequency."""
+        num, den = self.feedback
+        return 0.0 if len(num) < len(den) else math.inf if len(num) > len(den) else abs(num[0] / den[0])
 
 
 class Pid:
@@ -38,10 +55,15 @@ class Pid:
         self._integral = self._derivative = 0.0
         self._driving = False
         self._filters: tuple[Filter, Filter] | None = None
+        self._setpoint_filter: Filter | None = None
 
     @property
     def gains(self) -> Gains:
         return Gains(self._kc * self._percent_per_mv * self._pv_width / 100, self._ti, self._td)
+
+    def settings_at(self, pv: float) -> Settings:
+        """What it uses while it rests at a PV."""
+        return self.settings
 
     def take_over(self, sp: float, pv: float, op: float) -> None:
         if not math.isfinite(sp + pv + op):
@@ -53,6 +75,8 @@ class Pid:
         # The series filter acts on the inputs. That is the same loop, and leaves nothing behind the limits to wind up.
         shape = self.settings.filter
         self._filters = (Filter(shape, sp), Filter(shape, pv)) if shape else None
+        shape = self.settings.setpoint_filter
+        self._setpoint_filter = Filter(shape, sp) if shape else None
 
     def retune(self, settings: Settings) -> None:
         """Change kc, ti and td without moving the output."""
@@ -64,6 +88,8 @@ class Pid:
             return op
         if math.isnan(self._wanted):
             self.take_over(sp, pv, op)
+        if self._setpoint_filter:
+            sp = self._setpoint_filter.update(sp, dt)
         if self._filters:
             sp, pv = self._filters[0].update(sp, dt), self._filters[1].update(pv, dt)
 

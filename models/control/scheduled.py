@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 from twin.models.control.pid import Pid, Settings
 from twin.models.plants.plant import Plant
@@ -24,6 +25,10 @@ class ScheduledPid(Pid):
         self._spacing = (1 - 2 * MARGIN) * plant.pv.width / (POINTS - 1)
         self._table = [tune_at(self._first + point * self._spacing) for point in range(POINTS)]
 
+    def settings_at(self, pv: float) -> Settings:
+        kc, ti, td = self._interpolate(pv)
+        return replace(self.settings, kc=kc, ti=ti, td=td)
+
     def take_over(self, sp: float, pv: float, op: float) -> None:
         self._schedule(pv + LOOK_AHEAD * (sp - pv))
         super().take_over(sp, pv, op)
@@ -33,12 +38,16 @@ class ScheduledPid(Pid):
         return super().update(sp, pv, op, dt)
 
     def _schedule(self, pv: float) -> None:
-        if not math.isfinite(pv):
-            return
+        if math.isfinite(pv):
+            self._kc, self._ti, self._td = self._interpolate(pv)
+
+    def _interpolate(self, pv: float) -> tuple[float, float, float]:
         position = (pv - self._first) / self._spacing
         position = 0.0 if position < 0 else POINTS - 1.000001 if position >= POINTS - 1 else position
         index = int(position)
         below, above, share = self._table[index], self._table[index + 1], position - index
-        self._kc = below.kc + share * (above.kc - below.kc)
-        self._ti = below.ti + share * (above.ti - below.ti)
-        self._td = below.td + share * (above.td - below.td)
+        return (
+            below.kc + share * (above.kc - below.kc),
+            below.ti + share * (above.ti - below.ti),
+            below.td + share * (above.td - below.td),
+        )

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from twin.models.errors import InputError
 from twin.models.plants.expression import EXAMPLE, looks_typed, parse_transfer_function
@@ -26,6 +26,8 @@ TYPES: dict[str, type[Plant]] = {
     "two-tanks": TwoTanks,
 }
 
+PlantSource: TypeAlias = "str | Path | Plant | control.LTI"
+
 MAX_NESTING = 8
 _PRESETS = resources.files("twin.models.presets")
 
@@ -34,7 +36,7 @@ def preset_names() -> list[str]:
     return sorted(file.name.removesuffix(".toml") for file in _PRESETS.iterdir() if file.name.endswith(".toml"))
 
 
-def load_plant(source: "str | Path | Plant | control.LTI", /, **changes: Any) -> Plant:
+def load_plant(source: PlantSource, /, **changes: Any) -> Plant:
     """A preset by its name, a TOML file, a typed transfer function, or a python-control system.
 
     Keyword arguments override its values as a table would. That is how a python-control system gets a `dead_time`.

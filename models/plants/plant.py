@@ -170,6 +170,11 @@ class Plant(Table):
         return self.pv.range if self.has_spans else (-math.inf, math.inf)
 
     @property
+    def step_size(self) -> float:
+        """A set-point step that is usual for this plant."""
+        return self.typical_step or (self.pv.width / 20 if self.has_spans else 1.0)
+
+    @property
     def patience(self) -> float:
         """The seconds without a controller, or without a PV, after which the loop goes Safe."""
         return self.timeout or max(3.0, 3 * self.sample_time)

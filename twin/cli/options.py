@@ -12,9 +12,14 @@ if TYPE_CHECKING:
     from twin.models.control.design import Design
     from twin.models.scenario import Scenario
 
-PlantArgument = Annotated[
-    str, Argument(metavar="PLANT", help='A preset, a TOML file, or a transfer function such as "2*exp(-s)/(10s+1)".')
-]
+PLANT_HELP = 'A preset, a TOML file, or a transfer function such as "2*exp(-s)/(10s+1)".'
+RULE_HELP = (
+    "imc (the IMC rule that suits the plant), imc-pi, imc-pid, simc, chien, zn-open, zn-closed, cohen-coon, "
+    "pole-placement, setpoint-overshoot, kumar, shamsuzzoha, shamsuzzoha-lee, chen-seborg, rao-chidambaram, imc-pade, "
+    "imc-taylor, stability-analysis, optimal, or internal-model. With no rule or gains, the plant's default."
+)
+
+PlantArgument = Annotated[str, Argument(metavar="PLANT", help=PLANT_HELP)]
 UrlArgument = Annotated[str, Argument(metavar="URL", help="The server, such as opc.tcp://127.0.0.1:4840.")]
 NameArgument = Annotated[str, Argument(metavar="NAME", help="The plant's name on the server.")]
 JsonOption = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
@@ -22,25 +27,45 @@ PlotOption = Annotated[Path | None, Option("--plot", metavar="FILE", help="Draw 
 
 
 @dataclass
-class ControllerOptions:
-    rule: Annotated[str | None, Option(help="Tune by this rule. With no rule or gains, the plant's default.")] = None
+class TuningOptions:
+    rule: Annotated[str | None, Option(help=RULE_HELP)] = None
     lambda_: Annotated[float | None, Option("--lambda", help="The closed-loop time constant, in seconds.")] = None
-    schedule: Annotated[str | None, Option(help="Let a rule's gains follow the PV: continuous, or none.")] = None
-    kc: Annotated[float | None, Option(help="Gain, in % per % of span.")] = None
+    ms: Annotated[float | None, Option(help="Tune for this maximum sensitivity, in place of a lambda.")] = None
+    form: Annotated[str | None, Option(help="pi or pid; for optimal, also pid-lead-lag.")] = None
+    overshoot: Annotated[float | None, Option(help="For pole-placement, in percent; 10 by default.")] = None
+    settling_time: Annotated[float | None, Option(help="For pole-placement, in seconds.")] = None
+    max_noise_gain: Annotated[float | None, Option(help="For optimal: a cap on the high-frequency gain.")] = None
+    at: Annotated[float | None, Option(metavar="PV", help="Tune here, not at the operating point.")] = None
+    schedule: Annotated[str | None, Option(help="Let a rule's gains follow the PV: continuous, zones or none.")] = None
+    zones: Annotated[str | None, Option(metavar="PV,...", help="Boundaries; by default four equal zones.")] = None
+    kc: Annotated[float | None, Option(help="Gain, in % per % of span; without spans, in the plant's units.")] = None
     ti: Annotated[float | None, Option(help="Integral time, in seconds.")] = None
     td: Annotated[float | None, Option(help="Derivative time, in seconds.")] = None
     action: Annotated[str | None, Option(help="reverse or direct. By default, what the plant needs.")] = None
     b: Annotated[float | None, Option("--b", help="Set-point weight of the proportional term.")] = None
     c: Annotated[float | None, Option("--c", help="Set-point weight of the derivative; 0 by default.")] = None
-    n: Annotated[float | None, Option("--n", help="The derivative is filtered with Td/N; 10 by default.")] = None
+    n: Annotated[
+        float | None, Option("--n", help="The derivative is filtered with Td/N: 10 by default, 0 for none.")
+    ] = None
     lead: Annotated[float | None, Option(help="Lead of a series filter, in seconds.")] = None
-    lag: Annotated[float | None, Option(help="Lag of a series filter, in seconds.")] = None
+    lag: Annotated[float | None, Option(help="Lag of a series filter, in seconds; 0 for none.")] = None
+    lag2: Annotated[float | None, Option(help="The series filter's coefficient of s^2.")] = None
+    sp_lead: Annotated[float | None, Option(help="Lead of a set-point filter, in seconds.")] = None
+    sp_lag: Annotated[float | None, Option(help="Lag of a set-point filter, in seconds.")] = None
+    sp_lag2: Annotated[float | None, Option(help="The set-point filter's coefficient of s^2.")] = None
 
     def design(self) -> "Design":
         from twin.models.control.design import Design
         from twin.models.tables import validate
 
-        return validate(Design, {name.rstrip("_"): value for name, value in asdict(self).items() if value is not None})
+        given = {**asdict(self), "zones": self.zones and self.zones.split(",")}
+        return validate(Design, {name.rstrip("_"): value for name, value in given.items() if value is not None})
+
+
+@dataclass
+class ControllerOptions(TuningOptions):
+    adapt: Annotated[float | None, Option(metavar="RATE", help="Let a PI adapt its gains; 1 is the usual rate.")] = None
+    reference_time: Annotated[float | None, Option(help="The lag that it adapts towards; by default lambda.")] = None
 
 
 @dataclass
@@ -48,11 +73,16 @@ class ScenarioOptions:
     setpoints: Annotated[str, Option(metavar="T:SP,...", help="Set points by time, such as 0:140,300:200.")] = ""
     loads: Annotated[str, Option(metavar="T:LOAD,...", help="Percent added to the output, such as 600:-5.")] = ""
     duration: Annotated[float | None, Option(metavar="S", help="Plant seconds to run for.")] = None
+    parameters: Annotated[
+        str, Option(metavar="T:NAME=VALUE,...", help="Steps in a twin itself, such as 100:ua=-20%.")
+    ] = ""
 
     def scenario(self) -> "Scenario":
-        from twin.models.scenario import Scenario, parse_events
+        from twin.models.scenario import Scenario, parse_changes, parse_events
 
-        return Scenario(parse_events(self.setpoints), parse_events(self.loads), self.duration)
+        return Scenario(
+            parse_events(self.setpoints), parse_events(self.loads), self.duration, parse_changes(self.parameters)
+        )
 
 
 @dataclass

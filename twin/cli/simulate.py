@@ -9,10 +9,19 @@ def simulate(
     """Run a closed loop offline, and score it."""
     from twin.models import offline
     from twin.models.plants.catalogue import load_plant
+    from twin.models.tuning.report import cautions
+    from twin.models.tuning.tuner import resolve
+    from twin.output.console import warn
+    from twin.output.progress import show_progress
     from twin.output.run_report import report_run
     from twin.output.sample_file import sample_file
 
-    result = offline.simulate(load_plant(plant), controller.design(), scenario.scenario())
+    loaded, events = load_plant(plant), scenario.scenario()
+    design = resolve(loaded, controller.design())
+    for caution in cautions(loaded, design):
+        warn(caution)
+    with show_progress("Simulating") as progress:
+        result = offline.simulate(loaded, design, events, progress=progress)
     if output.csv:
         with sample_file(output.csv) as write:
             for sample in result.samples:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from typing import Any
 
 from rich import box
@@ -33,6 +34,10 @@ def fixed(value: float | None, decimals: int = 1) -> str:
     return (
         ABSENT if value is None or math.isnan(value) else f"{value:.{decimals}f}" if abs(value) < 1e9 else number(value)
     )
+
+
+def warn(message: str) -> None:
+    print(f"Warning: {message}.", file=sys.stderr)
 
 
 def print_json(result: dict[str, Any]) -> None:

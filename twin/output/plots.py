@@ -1,6 +1,7 @@
 """The look that all plots share, and the plot of a run."""
 
 import math
+from io import BytesIO
 from pathlib import Path
 
 from matplotlib.axes import Axes
@@ -8,23 +9,39 @@ from matplotlib.figure import Figure
 
 from twin.models.errors import InputError
 from twin.models.offline import Result
+from twin.models.plants.plant import Plant
 from twin.models.signals import Mode
 
 PV_COLOUR, SP_COLOUR, OP_COLOUR, ALARM_COLOUR = "#1f5fa8", "#555555", "#2a8a6b", "#c62828"
 
 
+class Plot(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a figure that pyplot does not know of only through this."""
+        self.savefig(image := BytesIO(), format="png")
+        return image.getvalue()
+
+
 def new_figure(title: str, *heights: float) -> tuple[Figure, list[Axes]]:
     """Panels of these relative heights, above one another on one time axis."""
-    figure = Figure(figsize=(10, 6), dpi=120, layout="constrained")
+    figure = Plot(figsize=(10, 6), dpi=120, layout="constrained")
     figure.suptitle(title, x=0.01, ha="left", fontweight="bold", parse_math=False)
     panels = list(figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0])
     for panel in panels:
-        panel.grid(color="#e4e4e4")
-        panel.margins(x=0)
-        panel.spines[["top", "right"]].set_visible(False)
-        panel.ticklabel_format(useOffset=False)
+        style(panel)
     panels[-1].set_xlabel("Time (s)")
     return figure, panels
+
+
+def style(panel: Axes) -> None:
+    panel.grid(color="#e4e4e4")
+    panel.margins(x=0)
+    panel.spines[["top", "right"]].set_visible(False)
+    panel.ticklabel_format(useOffset=False)
+
+
+def output_label(plant: Plant) -> tuple[str, str]:
+    return ("OP", "%") if plant.has_spans else ("MV", "")
 
 
 def label(panel: Axes, name: str, unit: str) -> None:
@@ -50,6 +67,6 @@ def run_figure(result: Result) -> Figure:
         across = upper.get_xaxis_transform()
         upper.fill_between(times, 0, 1, where=safe, transform=across, color=ALARM_COLOUR, alpha=0.1, label="Safe")
     label(upper, "PV", result.plant.pv.unit)
-    label(lower, "OP", "%")
+    label(lower, *output_label(result.plant))
     figure.legend(loc="outside upper right", ncols=3, frameon=False)
     return figure

@@ -1,6 +1,5 @@
 """The result of a run, as a table, JSON or a plot."""
 
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +8,13 @@ from rich.table import Table
 from twin.models.offline import Result
 from twin.models.performance.scorer import Scores
 from twin.models.signals import Mode
-from twin.output.console import console, fixed, new_table, number, print_json
+from twin.output.console import console, fixed, new_table, number, print_json, warn
 
 
 def report_run(result: Result, plot: Path | None, as_json: bool) -> None:
     safe_at = next((sample.time for sample in result.samples if sample.mode is Mode.SAFE), None)
     if safe_at is not None:
-        print(f"Warning: the loop was Safe at {safe_at:g} s, with its output forced.", file=sys.stderr)
+        warn(f"the loop was Safe at {safe_at:g} s, with its output forced")
     if as_json:
         print_json(scores_json(result.scores))
     else:

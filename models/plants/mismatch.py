@@ -1,0 +1,89 @@
+"""A plant that is not quite the one that was tuned for."""
+
+import re
+from collections.abc import Mapping
+from itertools import product
+
+import numpy as np
+
+from twin.models.errors import InputError
+from twin.models.plants.linear_model import Polynomial, trim
+from twin.models.plants.plant import Plant
+from twin.models.plants.transfer_function import TransferFunction
+from twin.models.tables import suggest
+
+MAX_NAMES = 6
+
+Mismatch = Mapping[str, float]
+"""Percent by name. All act together."""
+
+_PERCENT = re.compile(r"(±|\+-|[-+]?)([0-9]{1,4}(?:\.[0-9]{1,6})?) ?%?")
+
+
+def parse_mismatch(text: str, plant: Plant) -> list[Mismatch]:
+    """Read "gain=10,lags=-10", "ua=+-20" (two cases), or a bare percentage for the papers' usual cases."""
+    if bare := _PERCENT.fullmatch(text.strip()):
+        return usual_mismatches(plant, float(bare[2]))
+    choices: dict[str, tuple[float, ...]] = {}
+    for item in text.split(","):
+        name, _, amount = (part.strip() for part in item.partition("="))
+        if not (match := _PERCENT.fullmatch(amount)) or name in choices or len(choices) == MAX_NAMES:
+            raise InputError(f"{text!r:.60} is not up to {MAX_NAMES} different NAME=PERCENT, such as gain=10,lags=-10")
+        size = float(match[2])
+        choices[name] = (size, -size) if match[1] in ("±", "+-") else (-size if match[1] == "-" else size,)
+    return [dict(zip(choices, amounts, strict=True)) for amounts in product(*choices.values())]
+
+
+def usual_mismatches(plant: Plant, percent: float) -> list[Mismatch]:
+    """For a transfer function, everything at once for the worse; otherwise the drifting parameter each way."""
+    if not percent:
+        return []
+    if plant.drifting_parameter:
+        return [{plant.drifting_parameter: percent}, {plant.drifting_parameter: -percent}]
+    worse = {"gain": percent, "dead_time": percent, "lags": -percent, "zeros": percent}
+    return [{name: amount for name, amount in worse.items() if name in _names(plant)}]
+
+
+def describe(mismatch: Mismatch) -> str:
+    return ", ".join(f"{name} {percent:+g} %" for name, percent in mismatch.items()) or "nominal"
+
+
+def mismatched(plant: Plant, mismatch: Mismatch) -> Plant:
+    for name, percent in mismatch.items():
+        if name not in _names(plant):
+            raise InputError(f"the plant has no {name!r:.60} to mismatch; {suggest(name[:60], _names(plant))}")
+        if not -100 < percent < 10_000:
+            raise InputError(f"a mismatch should be between -100 and 10000 %, not {percent:g}")
+    factors = {name: 1 + percent / 100 for name, percent in mismatch.items()}
+    changes: dict[str, object] = {"dead_time": plant.dead_time * factors.pop("dead_time", 1.0)}
+    if isinstance(plant, TransferFunction):
+        model = plant.linearise(plant.operating_point)
+        num = _stretch(plant.num, [factors.get("zeros", 1.0)] * len(model.zeros))
+        each = [factors.get("lags", 1.0) * factors.get(f"lag{place}", 1.0) for place in range(1, len(model.poles) + 1)]
+        changes |= {"num": [factors.get("gain", 1.0) * value for value in num], "den": _stretch(plant.den, each)}
+    else:
+        changes["parameters"] = {name: getattr(plant.parameters, name) * factor for name, factor in factors.items()}
+    try:
+        changed = plant.changed(changes)
+        changed.resting_op()
+    except InputError as error:
+        raise InputError(f"with {describe(mismatch)}: {error}") from None
+    return changed
+
+
+def _names(plant: Plant) -> list[str]:
+    delay = ["dead_time"] if plant.dead_time else []
+    if not isinstance(plant, TransferFunction):
+        return [*delay, *(each.name for each in plant.tunable_parameters())]
+    model = plant.linearise(plant.operating_point)
+    lags = [pole for pole in model.poles if pole]
+    singly = [f"lag{place + 1}" for place in range(len(lags))] if all(abs(p.imag) < 1e-4 * abs(p) for p in lags) else []
+    return ["gain", *delay, *(["lags"] if lags else []), *singly, *(["zeros"] if model.zeros else [])]
+
+
+def _stretch(polynomial: Polynomial, factors: list[float]) -> Polynomial:
+    """Multiply its time constants, longest first. The static gain, or an integrator's slope, stays."""
+    polynomial = trim(polynomial)
+    roots = sorted((root for root in np.roots(polynomial) if root), key=abs)
+    monic = np.atleast_1d(np.poly([root / factor for root, factor in zip(roots, factors, strict=False)])).real
+    return (*(monic * polynomial[len(roots)] / monic[-1]).tolist(), *polynomial[len(roots) + 1 :])

@@ -1,0 +1,56 @@
+"""`twin compare`"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from twin.cli.options import JsonOption, PlantArgument, PlotOption, ScenarioOptions, check_output_files
+
+MISMATCH_HELP = (
+    "A plant that differs: NAME=PERCENT,... together, such as gain=10,lags=-10, or ua=+-20 for each way. Repeat it for "
+    "one at a time. A bare percentage gives the usual cases; the default is 10, and 0 gives none."
+)
+
+
+def compare(
+    plant: PlantArgument,
+    scenario: ScenarioOptions,
+    rules: Annotated[
+        str | None,
+        Option(metavar="R,...", help="Such as simc,zn-closed,optimal:pi. By default, all that can meet the Ms."),
+    ] = None,
+    ms: Annotated[float | None, Option(help="The Ms of every rule: 1.6, or 2.5 for an unstable plant.")] = None,
+    mismatch: Annotated[list[str] | None, Option(help=MISMATCH_HELP)] = None,
+    csv: Annotated[Path | None, Option(metavar="FILE", help="Write the table to a CSV file.")] = None,
+    plot: PlotOption = None,
+    json: JsonOption = False,
+) -> None:
+    """Run several rules at equal Ms, nominal and mismatched.
+
+    Each gets a set-point step and a load step, unless a scenario is given.
+    """
+    from twin.models import comparison
+    from twin.output.comparison_report import comparison_json, print_comparison, write_csv
+    from twin.output.console import print_json, warn
+    from twin.output.progress import show_progress
+
+    check_output_files(csv, plot=plot)
+    names = None if rules is None else [name.strip() for name in rules.split(",") if name.strip()]
+    with show_progress("Comparing") as progress:
+        result = comparison.compare(
+            plant, names, ms=ms, mismatches=mismatch or ["10"], scenario=scenario.scenario(), progress=progress
+        )
+    if json:
+        print_json(comparison_json(result))
+    else:
+        print_comparison(result)
+    for warning in result.warnings:
+        warn(warning)
+    if csv:
+        write_csv(result, csv)
+    if plot:
+        from twin.output.comparison_plot import comparison_figure
+        from twin.output.plots import save
+
+        save(comparison_figure(result), plot)

@@ -1,0 +1,79 @@
+"""The plot of a comparison: a column for each test, a row for each plant, and the nominal outputs below."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from twin.models.comparison import Comparison, Trial
+from twin.models.plants.mismatch import describe
+from twin.output.comparison_report import TITLES
+from twin.output.plots import SP_COLOUR, Plot, label, output_label, style
+
+MAX_PLANTS = 7
+DASHES = ("-", "--", "-.")
+
+
+def comparison_figure(comparison: Comparison) -> Figure:
+    plant, names = comparison.plant, list(comparison.designs)
+    tests = list(dict.fromkeys(trial.test for trial in comparison.trials))
+    plants = list(dict.fromkeys(describe(trial.mismatch) for trial in comparison.trials))[:MAX_PLANTS]
+    figure = Plot(figsize=(12, 1 + 2.6 * (len(plants) + 1)), dpi=110, layout="constrained")
+    figure.suptitle(f"{plant.name}, Ms {comparison.ms:g}", x=0.01, ha="left", fontweight="bold", parse_math=False)
+    grid = figure.subplots(len(plants) + 1, len(tests), sharex="col", squeeze=False)
+
+    for column, test in zip(grid.T, tests, strict=True):
+        of_test = [trial for trial in comparison.trials if trial.test == test]
+        for panel, which in zip(column, plants, strict=False):
+            trials = [trial for trial in of_test if describe(trial.mismatch) == which]
+            times, setpoints = _series(trials[0], "sp")
+            panel.step(times, setpoints, ":", where="post", color=SP_COLOUR, lw=1)
+            _draw(panel, trials, names, "pv", f"{TITLES[test]}, {which}")
+            label(panel, "PV", plant.pv.unit)
+        _draw(column[-1], [trial for trial in of_test if not trial.mismatch], names, "op", "Output, nominal")
+        label(column[-1], *output_label(plant))
+        column[-1].set(xlabel="Time (s)", xlim=(0, _time_of_interest(of_test)))
+    handles = grid[-1, 0].get_lines()
+    for text in figure.legend(handles, names, loc="outside lower center", ncols=6, frameon=False).get_texts():
+        text.set_parse_math(False)
+    return figure
+
+
+def _draw(panel: Axes, trials: Sequence[Trial], names: list[str], signal: str, title: str) -> None:
+    """The axis fits the stable loops, so that one that runs away does not flatten the rest."""
+    style(panel)
+    unstable = [trial.controller for trial in trials if trial.stable is False]
+    panel.set_title(
+        title + f" (unstable: {', '.join(unstable)})" * bool(unstable), loc="left", size=10, parse_math=False
+    )
+    for trial in trials:
+        index = names.index(trial.controller)
+        look: dict[str, Any] = {"color": colormaps["tab10"](index % 10), "ls": DASHES[index // 10 % 3], "lw": 1.2}
+        panel.plot(*_series(trial, signal), alpha=0.35 if trial.stable is False else 1, **look)
+    shown = [
+        _series(trial, name)[1]
+        for trial in trials
+        if trial.stable is not False
+        for name in {signal, "sp" if signal == "pv" else signal}
+    ]
+    if shown and (high := np.nanmax(shown)) > (low := np.nanmin(shown)):
+        panel.set_ylim(low - 0.06 * (high - low), high + 0.06 * (high - low))
+
+
+def _time_of_interest(trials: Sequence[Trial]) -> float:
+    """A little beyond where most loops have come to rest. One slow loop would squeeze the rest into a corner."""
+    ends = []
+    for trial in trials:
+        times, values = _series(trial, "pv")
+        (moving,) = np.nonzero(abs(values - values[-1]) > 0.02 * np.ptp(values))
+        ends.append(times[moving[-1]] if len(moving) and trial.test != "scenario" else math.inf)
+    return float(min(1.5 * sorted(ends)[len(ends) * 2 // 3], times[-1])) or 1.0
+
+
+def _series(trial: Trial, signal: str) -> tuple[np.ndarray, np.ndarray]:
+    samples = trial.result.samples
+    return np.array([each.time for each in samples]), np.array([getattr(each, signal) for each in samples], dtype=float)

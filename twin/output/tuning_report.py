@@ -1,0 +1,126 @@
+"""A tuning, as text or JSON."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from twin.models.control.filters import LeadLag
+from twin.models.plants.survey import spread
+from twin.models.tuning.report import Tuning
+from twin.output.console import console, new_table, number
+from twin.output.formulas import model_text, polynomial_text
+
+RANGE_ROWS = 9
+
+
+def tuning_json(tuning: Tuning) -> dict[str, Any]:
+    settings, design = tuning.settings, tuning.design
+    num, den = settings.feedback
+    return {
+        "rule": design.rule,
+        "lambda": design.lambda_,
+        "kc": tuning.kc,
+        "kc_plant": settings.kc,
+        "ti": settings.ti,
+        "td": settings.td,
+        "b": settings.b,
+        "c": settings.c,
+        "n": settings.n if settings.td else None,
+        "filter": settings.filter and settings.filter._asdict(),
+        "setpoint_filter": settings.setpoint_filter and settings.setpoint_filter._asdict(),
+        "action": _action(tuning),
+        "parallel": dict(zip(("kp", "ki", "kd"), _parallel(tuning.kc, tuning), strict=True)),
+        "parallel_plant": dict(zip(("kp", "ki", "kd"), _parallel(settings.kc, tuning), strict=True)),
+        **asdict(tuning.robustness),
+        "sampled_ms": tuning.sampled_ms,
+        "noise_gain": tuning.in_percent(settings.noise_gain),
+        "controller": {"num": num, "den": den},
+        "model": asdict(tuning.model),
+        "range": [
+            {"pv": pv, "kc": tuning.in_percent(local.kc), "ti": local.ti, "td": local.td, "stable": bool(ms), "ms": ms}
+            for pv, local, ms in tuning.across_range
+        ],
+        "unstable_ranges": tuning.unstable_ranges,
+        "warnings": tuning.warnings,
+    }
+
+
+def print_tuning(tuning: Tuning) -> None:
+    design, plant = tuning.design, tuning.plant
+    lam = f" with lambda {number(design.lambda_)} s" if design.lambda_ else ""
+    at = (
+        f" at {plant.operating_point if design.at is None else design.at:g} {plant.pv.unit}"
+        if tuning.across_range
+        else ""
+    )
+    console.print(f"{plant.name}{at}, tuned by {design.rule or 'hand'}{lam}", style="bold")
+    added = tuning.model.dead_time - plant.dead_time
+    console.print(f"Model: {model_text(tuning.model)}")
+    if added:
+        console.print(f"Its dead time includes {added:.4g} s for sampling.")
+    _print_settings(tuning)
+    _print_robustness(tuning)
+    if tuning.across_range:
+        _print_range(tuning)
+
+
+def _print_settings(tuning: Tuning) -> None:
+    plant, settings = tuning.plant, tuning.settings
+    own = f"{plant.mv.unit or 'MV'} per {plant.pv.unit or 'PV'}"
+    table = new_table("Gains in", "ISA Kc", "Ti s", "Td s", "Parallel Kp", "Ki 1/s", "Kd s")
+    for unit, kc in ([("% per %", tuning.kc)] if plant.has_spans else []) + [(own, settings.kc)]:
+        values = (kc, settings.ti or None, settings.td, *_parallel(kc, tuning))
+        table.add_row(unit, *(number(value, 5) for value in values))
+    console.print(table)
+    meaning = "falls" if settings.kc > 0 else "rises"
+    console.print(f"Action: {_action(tuning)} (the output {meaning} as the PV rises)")
+    console.print(f"Set-point weight: b {settings.b:g}" + (f", c {settings.c:g}" if settings.td else ""))
+    if settings.td:
+        lag = f"N {settings.n:.4g}, a lag of {settings.td / settings.n:.4g} s" if settings.n else "none"
+        console.print(f"Derivative filter: {lag}")
+    for name, shape in (("Series filter", settings.filter), ("Set-point filter", settings.setpoint_filter)):
+        if shape:
+            console.print(f"{name}: {_filter_text(shape)}")
+    if 0 < settings.noise_gain < math.inf and settings.td:
+        console.print(f"Noise gain: {number(tuning.in_percent(settings.noise_gain))}")
+
+
+def _print_robustness(tuning: Tuning) -> None:
+    figures = tuning.robustness
+    if not figures.stable:
+        console.print("\nThe loop is UNSTABLE, so it has no Ms and no margins.", style="bold red")
+        return
+    table = new_table("Loop", "Ms", "Gain margin", "Lower margin", "Phase margin °", "Delay margin s")
+    margins = (figures.gain_margin, figures.lower_gain_margin or None, figures.phase_margin, figures.delay_margin)
+    table.add_row(
+        "stable", *("unlimited" if value == math.inf else number(value, 3) for value in (figures.ms, *margins))
+    )
+    console.print(table)
+    if tuning.sampled_ms:
+        verdict = "the loop is UNSTABLE" if tuning.sampled_ms == math.inf else f"Ms is {number(tuning.sampled_ms, 3)}"
+        console.print(f"With the output held for samples of {tuning.plant.sample_time:g} s, {verdict}.")
+
+
+def _print_range(tuning: Tuning) -> None:
+    rows, unit = list(tuning.across_range), tuning.plant.pv.unit
+    worst = max(rows, key=lambda row: row.ms or math.inf)
+    table = new_table(f"PV {unit}", "Kc % per %", "Ti s", "Td s", "Ms", text_columns=0)
+    for pv, settings, ms in sorted({*spread(rows, RANGE_ROWS), worst}, key=lambda row: row.pv):
+        values = (pv, tuning.in_percent(settings.kc), settings.ti or None, settings.td)
+        table.add_row(*map(number, values), number(ms, 3) if ms else "UNSTABLE")
+    console.print(table)
+    if worst.ms:
+        console.print(f"Stable across the range; the worst Ms is {number(worst.ms, 3)}, at {number(worst.pv)} {unit}.")
+
+
+def _parallel(kc: float, tuning: Tuning) -> tuple[float, float, float]:
+    settings = tuning.settings
+    return kc, kc / settings.ti if settings.ti else 0.0, kc * settings.td + 0.0
+
+
+def _action(tuning: Tuning) -> str:
+    return "reverse" if tuning.settings.kc > 0 else "direct"
+
+
+def _filter_text(shape: LeadLag) -> str:
+    return f"{f'({polynomial_text(shape.num)})' if shape.lead else 1} / ({polynomial_text(shape.den)})"
