@@ -147,7 +147,7 @@ def _resolve_all(
     model = judged_model(plant, Design())
     if rules is None:
         rules = [name for name in applicable(model) if "ms" in RULES[name].takes]
-        rules += ["optimal:pi"] if len(model.poles) == 1 else []
+        rules += ["optimal:pi"] if len(model.poles) == 1 else ["optimal:pid-lead-lag"] if plant.continuous else []
     if not isinstance(rules, Mapping):
         wanted = {}
         for label in [rules] if isinstance(rules, str) else rules:

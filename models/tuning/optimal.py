@@ -1,6 +1,7 @@
 """The settings with the least IAE after a load step, within a limit on Ms and on noise gain."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 from itertools import product
 from typing import Any
@@ -17,6 +18,7 @@ from twin.models.tuning.response import Inversion, settling_horizon
 from twin.models.tuning.robustness import maximum_sensitivity
 
 DEFAULT_MS = 1.6
+OVERSHOOT = 0.05
 STARTS = 3
 REACH = math.log(300)
 """How far, as a logarithm, each setting may move from its start."""
@@ -42,13 +44,20 @@ def optimal(model: LinearModel, aim: Aim) -> Settings:
     if min(reached) > ms:
         raise InputError(f"the least Ms found for a {family.name} is {min(reached):.3g}; ask for more than that")
     found = [search.descend(ms) for search, least in zip(searches, reached, strict=True) if least <= ms]
-    settings = min(found, key=lambda settings: load_iae(model, settings))
+    settings = min(found, key=lambda settings: _load_iae(model, settings))
     if not model.dead_time and max(OpenLoop(model, settings).gain_crossovers, default=math.inf) > family.too_fast:
         raise InputError("without dead time nothing limits the gain; give a max_noise_gain, or the plant's dead time")
-    return settings
+    return _with_setpoint_weight(model, settings)
 
 
-def load_iae(model: LinearModel, settings: Settings) -> float:
+def _with_setpoint_weight(model: LinearModel, settings: Settings) -> Settings:
+    """Settings that are quick against a load overshoot a set point. The weight mends that, and costs nothing."""
+    inversion = Inversion(model, settling_horizon(model, settings))
+    weighted = [replace(settings, b=twentieths / 20) for twentieths in range(20, -1, -1)]
+    return next((each for each in weighted if inversion.setpoint_step(each).max() <= 1 + OVERSHOOT), weighted[-1])
+
+
+def _load_iae(model: LinearModel, settings: Settings) -> float:
     return Inversion(model, settling_horizon(model, settings), 4096).load_iae(settings)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from twin.models.control.filters import LeadLag
 from twin.models.control.pid import Settings
 from twin.models.plants.linear_model import LinearModel
 from twin.models.tuning.open_loop import OpenLoop
@@ -31,9 +32,11 @@ class Inversion:
         return self._invert(self._plant / (1 + self._loop(settings)))
 
     def setpoint_step(self, settings: Settings) -> Any:
-        """Without set-point weights or filter."""
-        loop = self._loop(settings)
-        return self._invert(loop / (1 + loop))
+        """With the weight b, and the derivative on the measurement."""
+        s, shape = self._s, settings.filter or LeadLag()
+        forward = settings.kc * (settings.b + (1 / (settings.ti * s) if settings.ti else 0))
+        forward = forward * np.polyval(shape.num, s) / np.polyval(shape.den, s)
+        return self._invert(forward * self._plant / (1 + self._loop(settings)))
 
     def load_iae(self, settings: Settings) -> float:
         """The integral of the error is known to be ti / kc, so a tail beyond the horizon is counted too."""

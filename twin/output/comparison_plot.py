@@ -52,16 +52,18 @@ def _draw(panel: Axes, trials: Sequence[Trial], names: list[str], signal: str, t
     )
     for trial in trials:
         index = names.index(trial.controller)
-        look: dict[str, Any] = {"color": colormaps["tab10"](index % 10), "ls": DASHES[index // 10 % 3], "lw": 1.2}
+        look: dict[str, Any] = {"color": colormaps["tab10"](index % 10), "ls": DASHES[index % 3], "lw": 1.2}
         panel.plot(*_series(trial, signal), alpha=0.35 if trial.stable is False else 1, **look)
-    shown = [
-        _series(trial, name)[1]
-        for trial in trials
-        if trial.stable is not False
-        for name in {signal, "sp" if signal == "pv" else signal}
-    ]
-    if shown and (high := np.nanmax(shown)) > (low := np.nanmin(shown)):
+    shown = [_extent(trial, signal) for trial in trials if trial.stable is not False]
+    if shown and (high := np.max(shown)) > (low := np.min(shown)):
         panel.set_ylim(low - 0.06 * (high - low), high + 0.06 * (high - low))
+
+
+def _extent(trial: Trial, signal: str) -> tuple[float, float]:
+    """The spike that a lead gives an unlimited output is let off the chart."""
+    values = np.append(_series(trial, signal)[1], _series(trial, "sp")[1] if signal == "pv" else [])
+    trimmed = 0.5 if signal == "op" and not trial.result.plant.has_spans else 0.0
+    return float(np.nanpercentile(values, trimmed)), float(np.nanpercentile(values, 100 - trimmed))
 
 
 def _time_of_interest(trials: Sequence[Trial]) -> float:
