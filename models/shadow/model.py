@@ -1,0 +1,104 @@
+"""A plant's equations as an observer needs them: with one unknown drift, and with their slopes."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+
+from twin.models.errors import InputError
+from twin.models.plants.plant import Advance, Plant, Rest
+from twin.models.plants.simulator import split_dead_time
+
+NUDGE = 1e-4
+"""The step for a slope, as a share of the unknown's scale. It is far above the integrator's error."""
+MAX_DRIFT = math.log(20)
+LOOK_INSIDE = (0.0, 0.01, 0.03, 0.1, 0.3)
+"""Shares of the way from a PV to the operating point."""
+
+
+class DriftingModel:
+    """Its unknowns are the plant's states, and last the drift.
+
+    The drift is the logarithm of the drifting parameter over its nominal value. For a plant that has no such
+    parameter it is an offset of the input, as a share of the MV span.
+    """
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant, self._name = plant, plant.drifting_parameter
+        self._nominal = plant.stepper()
+        self._whole, self._odd_seconds = split_dead_time(plant)
+        self._inputs: deque[float] = deque(maxlen=self._whole + 2)
+        self._limits = [state.range or (-math.inf, math.inf) for state in plant.states] + [(-MAX_DRIFT, MAX_DRIFT)]
+        self._rest = plant.steady_state(plant.operating_point)
+        self.scales = [
+            plant.pv.width if state.unit == plant.pv.unit else abs(value) or plant.pv.width
+            for state, value in zip(plant.states, self._rest.state, strict=True)
+        ] + [1.0]
+
+    @property
+    def memory(self) -> int:
+        """The samples for which an output goes on acting."""
+        return self._whole + 2
+
+    def parameter(self, drift: float) -> dict[str, float]:
+        return {self._name: getattr(self.plant.parameters, self._name) * math.exp(drift)} if self._name else {}
+
+    def rest_near(self, pv: float) -> Rest:
+        """The steady state at a PV, or at the nearest one that has any."""
+        for share in LOOK_INSIDE:
+            try:
+                return self.plant.steady_state(pv + share * (self.plant.operating_point - pv))
+            except InputError:
+                continue
+        return self._rest
+
+    def should_leave(self, pv: float, op: float) -> bool:
+        """Whether an output is nearer to the one that holds the operating point than to the one that holds a PV."""
+        here = self.rest_near(pv).mv
+        return (self.plant.mv.from_percent(op) - (here + self._rest.mv) / 2) * (self._rest.mv - here) > 0
+
+    def hold(self, op: float) -> None:
+        """Take this for the output of the next sample. After `forget`, it stands for the earlier ones too."""
+        self._inputs.extend([self.plant.mv.from_percent(op)] * (1 if self._inputs else self.memory))
+
+    def forget(self) -> None:
+        self._inputs.clear()
+
+    def advance(self, unknowns: Sequence[float]) -> tuple[list[float], list[list[float]]]:
+        """The unknowns a sample later, and the Jacobian of that step."""
+        stepper = self._stepper(unknowns[-1])
+        after, columns = self._step(stepper, unknowns), []
+        for index in range(len(unknowns)):
+            nudged, nudge = self._nudged(unknowns, index)
+            moved = self._step(stepper if index < len(unknowns) - 1 else self._stepper(nudged[-1]), nudged)
+            columns.append([(new - old) / nudge for new, old in zip(moved, after, strict=True)])
+        return after, [list(row) for row in zip(*columns, strict=True)]
+
+    def measure(self, unknowns: Sequence[float]) -> tuple[float, list[float]]:
+        """The PV, and its slope along each unknown."""
+        measure = self.plant.measure
+        pv, nudges = measure(unknowns[:-1]), (self._nudged(unknowns, index) for index in range(len(unknowns) - 1))
+        return pv, [(measure(nudged[:-1]) - pv) / nudge for nudged, nudge in nudges] + [0.0]
+
+    def confine(self, unknowns: Sequence[float]) -> list[float]:
+        return [min(max(value, low), high) for value, (low, high) in zip(unknowns, self._limits, strict=True)]
+
+    def _nudged(self, unknowns: Sequence[float], index: int) -> tuple[list[float], float]:
+        nudge, nudged = NUDGE * self.scales[index], list(unknowns)
+        if nudged[index] + nudge > self._limits[index][1]:
+            nudge = -nudge
+        nudged[index] += nudge
+        return nudged, nudge
+
+    def _step(self, stepper: Advance, unknowns: Sequence[float]) -> list[float]:
+        state = unknowns[:-1]
+        if self._odd_seconds:
+            state = stepper(state, self._inputs[0], self._odd_seconds)
+        return [*stepper(state, self._inputs[1], self.plant.sample_time - self._odd_seconds), unknowns[-1]]
+
+    def _stepper(self, drift: float) -> Advance:
+        if self._name is None:
+            offset = drift * self.plant.mv.width
+            return lambda state, mv, seconds: self._nominal(state, mv + offset, seconds)
+        # Plant.changed would check the whole plant again, twice in every scan.
+        parameters = self.plant.parameters.model_copy(update=self.parameter(drift))
+        return self.plant.model_copy(update={"parameters": parameters}).stepper()
