@@ -38,6 +38,10 @@ class Tag(Table):
             raise ValueError(f"should look like ns=4;i=27, ns=3;s=NAME or nsu=URI;s=NAME, not {node!r:.80}")
         return node
 
+    @property
+    def place(self) -> str:
+        return self.node
+
 
 class InputTag(Tag, Input):
     pass

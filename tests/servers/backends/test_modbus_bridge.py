@@ -1,5 +1,7 @@
 import asyncio
 import subprocess
+from itertools import pairwise
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
@@ -8,11 +10,13 @@ from asyncua import ua
 from tests.harness.contexts import enter_in_own_task
 from tests.harness.outside import program
 from tests.harness.waiting import until
+from tests.harness.wires import TcpWire
 from twin import load_plant
 from twin.models.plants.simulator import Faults
 from twin.servers import service
+from twin.servers.backends.drivers import open_bridge, parse_bridge
 from twin.servers.config import parse_config
-from twin.servers.emulator import emulate
+from twin.servers.emulator import OP, emulate
 
 QUICK = {"sample_time": 0.1, "timeout": 1}
 TANK = load_plant("conical-tank", **QUICK)
@@ -100,3 +104,57 @@ async def test_an_unstable_rig_starts_safe(stack, serve, open_plant):
     assert await plant.read("SafeReason") == "start of an unstable rig"
     await plant.write("Mode", 0)
     assert await plant.read("ActualMode") == 0
+
+
+def bridge_to(rig, **settings):
+    return open_bridge("rig", parse_bridge({**rig.bridge_table, "timeout": 10, **settings}, "bridge", Path()), TANK)
+
+
+async def test_a_rate_limit_ramps_from_where_the_actuator_is_and_never_holds_up_the_safe_output(rig):
+    bridge, resting = bridge_to(rig, rate_limit=20), OP.scale(rig.emulator.op_register)
+    ramp = [resting]
+    while ramp[-1] < 60:
+        await asyncio.sleep(0.02)
+        ramp.append((await bridge.scan(60)).op)
+        assert OP.scale(rig.emulator.op_register) == pytest.approx(ramp[-1], abs=0.01)
+    assert all(0 < later - earlier <= 20 * TANK.sample_time + 1e-9 for earlier, later in pairwise(ramp))
+    await bridge.drive(TANK.safe_op)
+    assert rig.emulator.op_register == 4000
+    await bridge.close(TANK.safe_op)
+
+
+async def test_the_heartbeat_counts_the_scans_that_write(rig):
+    bridge = bridge_to(rig, heartbeat={"address": 1})
+    for scan in (bridge.start(), bridge.scan(50), bridge.scan(50), bridge.close(0)):
+        await scan
+    assert "[1]: \t2\n" in await mbpoll(rig, "-t", "4", "-c", "2", "127.0.0.1")
+
+
+@pytest.mark.parametrize(("kind", "name"), [("float32", "float"), ("int32", "int")])
+@pytest.mark.parametrize(("order", "flags"), [("big", ["-B"]), ("little", [])])
+async def test_mbpoll_agrees_on_32_bit_outputs(rig, kind, name, order, flags):
+    bridge = bridge_to(rig, op={"address": 0, "type": kind, "word_order": order, "raw": [0, 400000]})
+    await mbpoll(rig, "-t", f"4:{name}", *flags, "127.0.0.1", "100000")
+    assert (await bridge.start()).op == 25
+    await bridge.close(75)
+    assert "[0]: \t300000\n" in await mbpoll(rig, "-t", f"4:{name}", *flags, "127.0.0.1")
+
+
+async def test_a_register_that_holds_no_output_is_not_adopted(rig):
+    rig.emulator.op_register = 32767
+    bridge = bridge_to(rig)
+    assert await bridge.start() == ((None, ua.StatusCodes.BadConfigurationError), None)
+    await bridge.close(0)
+
+
+async def test_a_dead_rig_delays_no_other_plant(stack, rig, serve):
+    dead = TcpWire(urlsplit(rig.url).port)
+    dead.silent = True
+    await dead.plug()
+    stack.push_async_callback(dead.cut)
+    bridge = {**rig.bridge_table, "url": f"modbus-tcp://127.0.0.1:{dead.port}", "timeout": 60}
+    served = await serve({**rig_table(rig), "dead": {"model": "conical-tank", "bridge": bridge}})
+    scans = set()
+    await until(lambda: scans.add(served.loops["rig"].time) or len(scans) > 5)
+    assert served.loops["dead"].reading.status == ua.StatusCodes.BadWaitingForInitialData
+    dead.silent = False

@@ -1,0 +1,101 @@
+"""Whether two served plants look alike to a client."""
+
+import json
+from typing import Any, NamedTuple
+
+from asyncua import ua
+
+from twin.clients.connection import PlantHandle, translated
+
+ONLY_ONE_KIND = ("Simulation", "Shadow", "Alarms.Mismatch")
+"""What a twin has and a rig has not, or the reverse, by design."""
+
+Facts = dict[str, str]
+
+
+class Difference(NamedTuple):
+    node: str
+    what: str
+    first: str | None
+    second: str | None
+
+
+class Comparison(NamedTuple):
+    nodes: int
+    differences: list[Difference]
+    """In nodes, types, units and ranges."""
+    settings: list[Difference]
+    """In the models. These change what a client sees, not how it talks."""
+
+
+async def compare_plants(first: PlantHandle, second: PlantHandle) -> Comparison:
+    ignored = ONLY_ONE_KIND if await first.read("Kind") != await second.read("Kind") else ()
+    trees, models = [], []
+    for plant in (first, second):
+        with translated(plant.connection.url, f"browse {plant.name}"):
+            trees.append(await _describe(plant, plant.connection.id(plant.name), "", ignored))
+        models.append(_flatten(json.loads(await plant.read("Definition"))))
+    one, other = trees
+    differences = []
+    for path in one | other:
+        parent = path.rpartition(".")[0]
+        if path in one and path in other:
+            differences += _differences(path, one[path], other[path])
+        elif not parent or (parent in one and parent in other):  # a missing folder stands for all that is in it
+            differences.append(Difference(path, "node", *("present" if path in tree else None for tree in trees)))
+    return Comparison(len(one | other), differences, _differences("Definition", *models))
+
+
+def _differences(node: str, one: Facts, other: Facts) -> list[Difference]:
+    return [
+        Difference(node, key, one.get(key), other.get(key)) for key in one | other if one.get(key) != other.get(key)
+    ]
+
+
+async def _describe(plant: PlantHandle, parent: ua.NodeId, prefix: str, ignored: tuple[str, ...]) -> dict[str, Facts]:
+    """Every node below a parent, by its path of browse names."""
+    client, tree = plant.connection.client, {}
+    for child in await client.get_node(parent).get_children_descriptions(ua.ObjectIds.Aggregates):
+        name = child.BrowseName.Name
+        path, node = prefix + name, client.get_node(child.NodeId)
+        if path in ignored:
+            continue
+        facts = tree[path] = {"class": child.NodeClass.name, "type": _type_name(child.TypeDefinition)}
+        if child.NodeClass == ua.NodeClass.Variable:
+            wanted = ua.AttributeIds
+            data_type, access, value = await node.read_attributes([wanted.DataType, wanted.AccessLevel, wanted.Value])
+            facts["data type"] = _type_name(_plain(data_type))
+            facts["access"] = "write" if _plain(access) & ua.AccessLevel.CurrentWrite.mask else "read"
+            facts |= _meaning(name, _plain(value))
+        if child.TypeDefinition != ua.NodeId(ua.Int32(ua.ObjectIds.PropertyType)):
+            tree |= await _describe(plant, child.NodeId, f"{path}.", ignored)
+    return tree
+
+
+def _meaning(name: str, value: Any) -> Facts:
+    """What a standard property says about its owner."""
+    if isinstance(value, ua.EUInformation):
+        return {"unit": value.DisplayName.Text or ""}
+    if isinstance(value, ua.Range):
+        return {"range": f"{value.Low:.12g} to {value.High:.12g}"}
+    if name in ("InputArguments", "OutputArguments"):
+        return {"arguments": ", ".join(f"{each.Name}: {_type_name(each.DataType)}" for each in value or ())}
+    return {}
+
+
+def _plain(data: ua.DataValue) -> Any:
+    return data.Value.Value if data.Value else None
+
+
+def _type_name(node: ua.NodeId) -> str:
+    """Without its namespace's index, which each server chooses for itself."""
+    if isinstance(node.Identifier, int) and not node.NamespaceIndex:
+        return ua.ObjectIdNames.get(node.Identifier, str(node.Identifier))
+    return str(node.Identifier)
+
+
+def _flatten(table: dict[str, Any], prefix: str = "") -> Facts:
+    flat: Facts = {}
+    for key, value in table.items():
+        flat |= _flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: str(value)}
+    return flat

@@ -1,0 +1,173 @@
+"""Commissioning: what a rig holds, read without a single write, and what is likely to be wrong with its table."""
+
+import statistics
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Any
+
+from asyncua import ua
+
+from twin.models.plants.plant import Plant, Span
+from twin.models.signals import Status
+from twin.servers.backends.bridge import LinkError
+from twin.servers.backends.bridge_config import PERCENT, BridgeConfig, Input, Output
+from twin.servers.backends.drivers import open_driver
+from twin.servers.backends.modbus import ModbusDriver
+from twin.servers.backends.modbus_config import LAST_ADDRESS, Channel, ModbusConfig, Register, RtuConfig
+from twin.servers.backends.plc import INTEGERS, PlcDriver, status_name
+from twin.servers.backends.plc_config import PlcConfig, Tag
+
+ROUNDS = 5
+SPECK = 1e-20
+"""A float with its words swapped is often nearer to zero than this, and would pass for it."""
+
+
+@dataclass
+class Signal:
+    """`value` is in `unit`, or None if the raw value is no measurement or output."""
+
+    name: str
+    place: str
+    unit: str = ""
+    raw: float | None = None
+    value: float | None = None
+
+
+@dataclass
+class Inspection:
+    url: str
+    round_trip: float | None = None
+    """The median, in seconds."""
+    signals: list[Signal] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    hints: list[str] = field(default_factory=list)
+
+
+async def inspect_rig(config: BridgeConfig, plant: Plant) -> Inspection:
+    assert isinstance(config, ModbusConfig | PlcConfig)
+    driver, found = open_driver(config, plant.pv), Inspection(config.url)
+    points: list[tuple[str, Any, Span]] = [("pv", config.pv, plant.pv), ("op", config.op, PERCENT)]
+    if config.heartbeat:
+        points.append(("heartbeat", config.heartbeat, Span(range=(0, 1))))
+    try:
+        for name, point, span in points:
+            signal = Signal(name, point.place, span.unit)
+            found.signals.append(signal)
+            if isinstance(driver, ModbusDriver):
+                await _inspect_register(driver, point, span, signal, found)
+            else:
+                await _inspect_tag(driver, point, span, signal, found)
+        found.round_trip = await _round_trip(driver)
+    except LinkError as error:
+        found.problems.append(str(error))
+        found.hints.append(_what_to_try(config))
+    finally:
+        await driver.disconnect()
+    if found.round_trip and (scan := len(points) * found.round_trip) > plant.sample_time:
+        found.problems.append(f"a scan takes {scan:.2g} s, longer than the sample_time of {plant.sample_time:g} s")
+    return found
+
+
+async def _round_trip(driver: ModbusDriver | PlcDriver) -> float:
+    times = []
+    for _ in range(ROUNDS):
+        began = perf_counter()
+        try:
+            await driver.read_pv()
+        except LinkError as error:
+            _raise_if_silent(error)  # a refusal is a round trip too
+        times.append(perf_counter() - began)
+    return statistics.median(times)
+
+
+async def _inspect_register(
+    driver: ModbusDriver, register: Register, span: Span, signal: Signal, found: Inspection
+) -> None:
+    try:
+        signal.raw = register.decode(await driver.read_words(register))
+    except LinkError as error:
+        _raise_if_silent(error)
+        found.problems.append(f"{signal.name}: {error}")
+    if not isinstance(register, Channel):
+        return
+    if signal.raw is not None:
+        _scale(register, span, signal, found)
+    # An unused register holds 0, and so may a switched-off output: only for a PV is that worth a look around.
+    if signal.value is None or (signal.raw == 0 and isinstance(register, Input)):
+        for changes in _near_misses(register):
+            other = register.model_copy(update=changes)
+            with suppress(LinkError):
+                raw, (low, high) = other.decode(await driver.read_words(other)), other.limits(span)
+                if low <= raw <= high and abs(raw) > SPECK:
+                    settings = ", ".join(f"{key} = {value!r}".replace("'", '"') for key, value in changes.items())
+                    reading = f"{other.scale(raw, span):.5g} {span.unit}".strip()
+                    found.hints.append(f"{signal.name}: with {settings} it would read {reading} (raw {raw:g})")
+
+
+def _near_misses(channel: Channel) -> Iterator[dict[str, Any]]:
+    """The settings that differ from these by one common mistake."""
+    flipped = {"big": "little", "little": "big"}
+    words, bytes_ = {"word_order": flipped[channel.word_order]}, {"byte_order": flipped[channel.byte_order]}
+    wide = len(channel.addresses) > 1
+    yield from (words, bytes_, words | bytes_) if wide else (bytes_,)
+    retyped = {"uint16": "int16", "int16": "uint16", "float32": "int32"}.get(channel.type, "float32")
+    yield {"type": retyped}
+    for address in (channel.address - 1, channel.address + 1):
+        if 0 <= address <= LAST_ADDRESS - wide:
+            yield {"address": address}
+    # Manuals number input registers from 30001, and holding registers from 40001.
+    first = channel.address // 10000 * 10000 + 1
+    if first in (30001, 40001) and channel.address >= first:
+        yield {"address": channel.address - first}
+    if isinstance(channel, Input):
+        yield {"table": "input" if channel.table == "holding" else "holding"}
+
+
+async def _inspect_tag(driver: PlcDriver, tag: Tag, span: Span, signal: Signal, found: Inspection) -> None:
+    try:
+        signal.raw, status = await driver.read_raw(tag)
+        if signal.raw is None:
+            found.problems.append(f"{signal.name}: {tag.node} is {status_name(status)}")
+            return
+        if isinstance(tag, Input | Output):
+            _scale(tag, span, signal, found)
+        if not isinstance(tag, Input):
+            access = (await driver.read_attribute(tag, ua.AttributeIds.UserAccessLevel)).Value
+            if access and isinstance(access.Value, int) and not access.Value & ua.AccessLevel.CurrentWrite.mask:
+                found.problems.append(f"{signal.name}: this user may not write {tag.node}")
+        if isinstance(tag, Output) and (kind := await driver.type_of(tag)) in INTEGERS:
+            (low, high), (least, most) = tag.limits(), INTEGERS[kind]
+            if low < least or high > most:
+                found.problems.append(f"{signal.name}: raw does not fit the node's type, {kind.name}")
+    except LinkError as error:
+        _raise_if_silent(error)
+        found.problems.append(f"{signal.name}: {error}")
+
+
+def _scale(point: Any, span: Span, signal: Signal, found: Inspection) -> None:
+    raw, (low, high) = signal.raw, point.limits(span)
+    assert raw is not None
+    if 0 < abs(raw) < SPECK:
+        found.problems.append(f"{signal.name}: {raw:g} would pass for zero, but is more likely a misread float")
+        return
+    signal.value = point.reading(raw, span).value if isinstance(point, Input) else point.position(raw)
+    if signal.value is None:
+        what = "a fault signal, as from a broken wire" if isinstance(point, Input) else "no output"
+        found.problems.append(f"{signal.name}: {raw:g} is {what}; the span is {low:g} to {high:g}")
+
+
+def _raise_if_silent(error: LinkError) -> None:
+    if error.status == Status.BAD_NO_COMMUNICATION:
+        raise error
+
+
+def _what_to_try(config: BridgeConfig) -> str:
+    if isinstance(config, RtuConfig):
+        return (
+            f"check the wiring, that the device is number {config.device} at {config.framing}, and that no server runs"
+        )
+    if isinstance(config, ModbusConfig):
+        return f"check the address and port, and that the device is number {config.device}"
+    return "check the address and port, the security table, and that the PLC trusts the bridge's certificate"

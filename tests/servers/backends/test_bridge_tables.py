@@ -1,0 +1,100 @@
+import math
+from pathlib import Path
+
+import pytest
+
+from twin.models.errors import InputError
+from twin.models.plants.plant import Span
+from twin.servers.backends.drivers import conflicts, parse_bridge
+from twin.servers.backends.modbus_config import InputChannel, OutputChannel, Register
+
+SPAN = Span(unit="mm", range=(0, 200))
+CURRENT = {"address": 0, "raw": [4000, 20000]}
+TCP = {"url": "modbus-tcp://127.0.0.1", "pv": CURRENT, "op": CURRENT}
+RTU = {**TCP, "url": "modbus-rtu://COM3"}
+PLC = {"url": "opc.tcp://127.0.0.1", "pv": {"node": "ns=4;i=27"}, "op": {"node": "ns=4;i=28"}}
+
+
+def parse(table):
+    return parse_bridge(table, "bridge", Path())
+
+
+@pytest.mark.parametrize(
+    ("kind", "words", "bytes_", "value", "registers"),
+    [
+        ("float32", "big", "big", 12.5, [0x4148, 0x0000]),
+        ("uint32", "big", "big", 0x01020304, [0x0102, 0x0304]),
+        ("uint32", "little", "big", 0x01020304, [0x0304, 0x0102]),
+        ("uint32", "big", "little", 0x01020304, [0x0201, 0x0403]),
+        ("uint32", "little", "little", 0x01020304, [0x0403, 0x0201]),
+        ("int32", "little", "big", -2, [0xFFFE, 0xFFFF]),
+        ("int16", "big", "little", -2, [0xFEFF]),
+    ],
+)
+def test_types_and_orders(kind, words, bytes_, value, registers):
+    register = Register(address=0, type=kind, word_order=words, byte_order=bytes_)
+    assert (register.encode(value), register.decode(registers)) == (registers, value)
+
+
+@pytest.mark.parametrize(
+    ("settings", "faults", "levels"),
+    [
+        ({"raw": (4000, 20000)}, (0, 3600, 21000, 32767), {3800: -2.5, 4000: 0, 20500: 206.25}),
+        ({"raw": (20000, 4000)}, (3600, 21000), {20000: 0, 8000: 150}),
+        ({"raw": (4000, 20000), "fault_below": 4000}, (3999,), {4000: 0}),
+        ({"raw": (0, 27648), "type": "int16", "fault_above": 40000}, (32767, -32768, -692), {13824: 100}),
+        ({"raw": (0, 65535), "fault_codes": (0, 65535)}, (0, 65535), {32767: 99.998}),
+        ({"type": "float32"}, (math.nan, math.inf, -6, 213), {116.5: 116.5}),
+    ],
+)
+def test_measurements_are_scaled_and_fault_signals_never(settings, faults, levels):
+    channel = InputChannel(address=0, **settings)
+    assert [channel.reading(raw, SPAN).value for raw in faults] == [None] * len(faults)
+    assert {raw: channel.reading(raw, SPAN).value for raw in levels} == pytest.approx(levels, abs=1e-3)
+
+
+def test_only_a_possible_output_is_adopted():
+    channel = OutputChannel(**CURRENT)
+    assert [channel.position(raw) for raw in (0, 12000, 20400, 32767, math.nan)] == [0, 50, 100, None, None]
+    assert OutputChannel(address=0, raw=(20000, 4000)).unscale(25) == 16000
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("modbus-tcp://rig", "bridge.url: give modbus-tcp://"),
+        ({**TCP, "url": "modbus://rig"}, "did you mean 'modbus-"),
+        ({**TCP, "url": "modbus-tcp://rig:99999"}, "should look like modbus-tcp://HOST:502"),
+        ({**TCP, "baudrate": 9600}, "bridge.baudrate: unknown key"),
+        ({**TCP, "pv": {"address": 0}}, "bridge.pv: give raw"),
+        ({**TCP, "pv": {"address": 0, "raw": [-5, 5]}}, "from 0 to 65535"),
+        ({**TCP, "pv": {**CURRENT, "type": "int16", "fault_codes": [0x8000]}}, "never equals the fault code 32768"),
+        ({**TCP, "op": {**CURRENT, "type": "uint32"}, "heartbeat": {"address": 1}}, "op and heartbeat share"),
+        ({**RTU, "url": "modbus-rtu://rig:502"}, "should look like modbus-rtu:///dev/ttyUSB0"),
+        ({**RTU, "device": 0}, "bridge.device"),
+        ({**PLC, "pv": {"node": "Level"}}, "should look like ns=4;i=27"),
+        ({**PLC, "url": "opc.tcp://me:hunter2@plc"}, "must not hold a user name or password"),
+        ({**PLC, "password": "hunter2"}, "password_env or password_file"),
+        ({**PLC, "security": {"password": "hunter2"}}, "password_env or password_file"),
+        ({**PLC, "security": {"certificate": "absent.pem"}}, "cannot read absent.pem"),
+    ],
+)
+def test_a_mistake_is_named_and_a_password_is_not(table, message):
+    with pytest.raises(InputError, match=message) as error:
+        parse(table)
+    assert "hunter2" not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "message"),
+    [
+        (TCP, {**TCP, "url": "modbus-tcp://localhost:502"}, "same output as plants.a"),
+        ({**TCP, "op": {"address": 0, "type": "float32"}}, {**TCP, "op": {**CURRENT, "address": 1}}, "same output"),
+        (PLC, {**PLC, "url": "opc.tcp://127.0.0.1:4840/ua"}, "same output"),
+        (RTU, {**RTU, "device": 2, "baudrate": 19200}, "shares COM3 with plants.a"),
+        (RTU, {**RTU, "device": 2}, None),
+        (TCP, {**TCP, "op": {**CURRENT, "address": 1}}, None),
+    ],
+)
+def test_conflicts_between_plants(first, second, message):
+    assert [message in line for line in conflicts({"a": parse(first), "b": parse(second)})] == [True] * bool(message)

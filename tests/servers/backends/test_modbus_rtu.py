@@ -1,0 +1,126 @@
+"""Against a device that is written here, byte by byte, so that it can be late."""
+
+import asyncio
+import struct
+import subprocess
+
+import pytest
+
+from tests.harness.contexts import enter_in_own_task
+from tests.harness.outside import program
+from tests.harness.waiting import until
+from tests.harness.wires import Pty, SerialWire
+from twin import load_plant
+from twin.models.errors import InputError
+from twin.models.plants.simulator import Faults
+from twin.servers.backends.bridge import LinkError
+from twin.servers.backends.drivers import open_driver, parse_bridge
+from twin.servers.emulator import emulate_rtu
+
+TANK = load_plant("conical-tank")
+
+
+def framed(data):
+    crc = 0xFFFF
+    for byte in data:
+        crc ^= byte
+        for _ in range(8):
+            crc = crc >> 1 ^ 0xA001 if crc & 1 else crc >> 1
+    return data + crc.to_bytes(2, "little")
+
+
+class Device:
+    """Number 1 on its line. While `asleep` it holds its replies back, until the next request."""
+
+    def __init__(self, folder):
+        self.registers, self.asleep, self.requests = {0: 12000, 1: 8000}, False, []
+        self.port, self._replies = Pty(folder / "line", self._receive), []
+
+    def _receive(self, data):
+        device, function, address, value = struct.unpack(">BBHH", data[:6])
+        self.requests.append(device)
+        if device != 1:
+            return
+        if function == 6:
+            self.registers[address] = value
+        replies = {3: struct.pack(">BBBH", 1, 3, 2, self.registers[address]), 4: b"\x01\x84\x01", 6: data[:6]}
+        self._replies.append(framed(replies[function]))
+        if not self.asleep:
+            late, self._replies = self._replies, []
+            for index, reply in enumerate(late):
+                asyncio.get_running_loop().call_later(0.02 * index, self.port.send, reply)
+
+
+@pytest.fixture
+async def device(stack, tmp_path):
+    device = Device(tmp_path)
+    device.port.plug()
+    stack.callback(device.port.cut)
+    return device
+
+
+@pytest.fixture
+def new_driver(stack, device, tmp_path):
+    def new(**settings):
+        pv, op = {"table": "holding", "address": 1, "raw": [4000, 20000]}, {"address": 0, "raw": [4000, 20000]}
+        table = {"url": f"modbus-rtu://{device.port.path}", "pv": pv, "op": op, **settings}
+        driver = open_driver(parse_bridge(table, "bridge", tmp_path), TANK.pv)
+        stack.push_async_callback(driver.disconnect)
+        return driver
+
+    return new
+
+
+async def test_a_late_reply_is_never_taken_for_the_next(device, new_driver):
+    driver = new_driver()
+    device.asleep = True
+    for _ in range(2):
+        with pytest.raises(LinkError, match="no answer from device 1"):
+            await driver.read_op()
+    device.asleep = False
+    assert (await driver.read_pv()).value == 245 / 4
+    assert await driver.read_op() == 50
+
+
+async def test_the_safe_output_goes_out_to_a_device_that_hears_but_does_not_answer(device, new_driver):
+    driver = new_driver()
+    device.asleep = True
+    for op in (80, 0):
+        with pytest.raises(LinkError):
+            await driver.write_op(op)
+    assert device.registers[0] == 4000
+
+
+async def test_plants_share_a_line_and_a_dead_device_mostly_leaves_it_free(device, new_driver):
+    alive, dead = new_driver(), new_driver(device=2)
+    assert await alive.read_op() == 50
+    for _ in range(3):
+        outcomes = await asyncio.gather(dead.write_op(0), alive.read_op(), return_exceptions=True)
+        assert [type(outcomes[0]), outcomes[1]] == [LinkError, 50]
+    assert device.requests.count(2) < 3
+    await dead.disconnect()
+    assert await alive.read_op() == 50
+
+
+async def test_a_port_that_cannot_be_opened_is_explained(new_driver, tmp_path):
+    with pytest.raises(LinkError, match="is it plugged in"):
+        await new_driver(url=f"modbus-rtu://{tmp_path}/absent").read_pv()
+    with pytest.raises(InputError, match="check --modbus-rtu"):
+        await emulate_rtu(TANK, Faults(), f"{tmp_path}/absent").__aenter__()
+
+
+async def test_mbpoll_reads_and_writes_the_emulator(stack, tmp_path):
+    wire = SerialWire(tmp_path)
+    await wire.plug()
+    for end in (wire.near, wire.far):
+        stack.callback(end.cut)
+    rig = await enter_in_own_task(stack, emulate_rtu(TANK, Faults(), str(wire.far.path)))
+
+    async def mbpoll(table, *values):
+        options = f"-m rtu -b 9600 -P none -o 10 -a 1 -1 -0 -r 0 -t {table}".split()
+        command = [program("mbpoll"), *options, wire.near.path.resolve(), *values]
+        return (await asyncio.to_thread(subprocess.run, command, capture_output=True, text=True, check=True)).stdout
+
+    assert f"[0]: \t{round(4000 + 16000 * 116 / 245)}" in await mbpoll(3)
+    await mbpoll(4, "20000")
+    await until(lambda: rig.emulator.simulator.state[0] > 117)

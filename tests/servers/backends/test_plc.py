@@ -1,0 +1,116 @@
+import logging
+
+import pytest
+from asyncua import ua
+from asyncua.crypto import cert_gen
+from cryptography import x509
+from cryptography.hazmat.primitives.serialization import Encoding
+from cryptography.x509.oid import ExtendedKeyUsageOID
+
+from tests.harness.contexts import enter_in_own_task
+from tests.harness.plc import BEAT, LEVEL, PUMP, TYPED, URI, Plc
+from tests.harness.waiting import until
+from twin import load_plant
+from twin.models.errors import InputError
+from twin.servers.backends.drivers import open_bridge, parse_bridge
+from twin.servers.backends.inspection import inspect_rig
+
+TANK = load_plant("conical-tank")
+Codes = ua.StatusCodes
+
+
+def table_for(port, **settings):
+    nodes = {"pv": {"node": LEVEL, "raw": [0, 27648]}, "op": {"node": PUMP}}
+    return {"url": f"opc.tcp://127.0.0.1:{port}", "timeout": 10, **nodes, **settings}
+
+
+@pytest.fixture
+def new_bridge(stack, tmp_path):
+    def new(port, **settings):
+        bridge = open_bridge("rig", parse_bridge(table_for(port, **settings), "bridge", tmp_path), TANK)
+        stack.push_async_callback(bridge.close, 0)
+        return bridge
+
+    return new
+
+
+async def test_types_statuses_and_wrong_nodes(stack, new_bridge, tmp_path):
+    plc = await Plc().build()
+    port = await enter_in_own_task(stack, plc.running())
+    await plc.set(LEVEL, 13824, "Int16")
+    await plc.set(PUMP, 12.5, "Float")
+    bridge = new_bridge(port, heartbeat={"node": BEAT})
+    assert (await bridge.start(), plc.writes) == (((122.5, 0), 12.5), [])
+
+    for kind in TYPED:
+        await new_bridge(port, op={"node": f"nsu={URI};s={kind}", "raw": [0, 250]}).scan(50.1)
+        assert plc.writes[-1].VariantType.name == kind
+        assert plc.get(f"ns=2;s={kind}") == (125.25 if kind in ("Float", "Double") else 125)
+
+    for raw, status, reading in [
+        (13824, Codes.GoodLocalOverride, (122.5, Codes.GoodLocalOverride)),
+        (13824, Codes.UncertainLastUsableValue, (None, Codes.UncertainLastUsableValue)),
+        (13824, Codes.BadOutOfService, (None, Codes.BadOutOfService)),
+        (32767, Codes.Good, (None, Codes.BadSensorFailure)),
+    ]:
+        await plc.set(LEVEL, raw, "Int16", status)
+        assert await bridge.scan(30) == (reading, 30)
+    assert plc.get(BEAT) == 4
+
+    for node, status in [("ns=2;s=Text", "BadConfigurationError"), ("ns=2;s=a;b", "BadNodeIdUnknown")]:
+        assert (await new_bridge(port, pv={"node": node}).start()).reading == (None, getattr(Codes, status))
+
+    plc.writes.clear()
+    wrong = table_for(port, pv={"node": "ns=2;i=9"}, op={"node": "ns=2;s=Byte", "raw": [0, 4095]})
+    found = await inspect_rig(parse_bridge({**wrong, "heartbeat": {"node": LEVEL}}, "bridge", tmp_path), TANK)
+    assert found.problems == [
+        "pv: ns=2;i=9 is BadNodeIdUnknown",
+        "op: raw does not fit the node's type, Byte",
+        f"heartbeat: this user may not write {LEVEL}",
+    ]
+    assert not plc.writes
+
+
+def make_identity(folder, name):
+    key = cert_gen.generate_private_key()
+    uses = [ExtendedKeyUsageOID.CLIENT_AUTH, ExtendedKeyUsageOID.SERVER_AUTH]
+    names = [x509.UniformResourceIdentifier(f"urn:test:{name}"), x509.DNSName("localhost")]
+    certificate = cert_gen.generate_self_signed_app_certificate(key, name, {}, names, uses)
+    (folder / f"{name}.der").write_bytes(certificate.public_bytes(Encoding.DER))
+    (folder / f"{name}.pem").write_bytes(cert_gen.dump_private_key_as_pem(key))
+
+
+async def test_an_encrypted_login(stack, new_bridge, serve, open_plant, tmp_path, monkeypatch, caplog):
+    caplog.set_level(logging.INFO)
+    for name in ("plc", "bridge"):
+        make_identity(tmp_path, name)
+    plc = await Plc().build()
+    plc.login = ("twin", "hunter2")
+    await plc.server.load_certificate(tmp_path / "plc.der")
+    await plc.server.load_private_key(tmp_path / "plc.pem")
+    policies = ("Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss")
+    plc.server.set_security_policy([ua.SecurityPolicyType[f"{policy}_SignAndEncrypt"] for policy in policies])
+    port = await enter_in_own_task(stack, plc.running())
+    (tmp_path / "secret").write_text("hunter2\r\n", "utf-8-sig")
+    monkeypatch.setenv("WRONG", "hunter3")
+    files = {"certificate": "bridge.der", "private_key": "bridge.pem", "server_certificate": "plc.der"}
+    security = {**{key: str(tmp_path / name) for key, name in files.items()}, "user": "twin"}
+    login = {**security, "password_file": str(tmp_path / "secret")}
+
+    for policy in policies:
+        assert (await new_bridge(port, security={**login, **files, "policy": policy}).scan(40)).op == 40
+    for refused in ({**security, "password_env": "WRONG"}, {**login, "server_certificate": "bridge.der"}, None):
+        assert await new_bridge(port, security=refused, timeout=0.3).scan(90) == (
+            (None, Codes.BadNoCommunication),
+            None,
+        )
+    assert plc.get(PUMP) == 40
+    assert "BadUserAccessDenied" in caplog.text
+    with pytest.raises(InputError, match="is not the RSA key of"):
+        new_bridge(port, security={**login, "private_key": "plc.pem"})
+
+    served = await serve({"rig": {"model": "conical-tank", "bridge": table_for(port, security=login)}})
+    plant = await open_plant(served, "rig")
+    await plc.set(LEVEL, 100, "Int16", Codes.UncertainSensorNotAccurate)
+    await until(lambda: plant.read_with_status("PV"), lambda pv: pv == (None, Codes.UncertainSensorNotAccurate))
+    assert "hunter" not in caplog.text + await plant.read("Definition")
