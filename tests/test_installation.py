@@ -1,5 +1,6 @@
 """The package as users get it, away from the checkout."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -35,12 +36,13 @@ def repository(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_demo_runs_beside_a_users_own_models_package(repository, tmp_path, source):
-    requirement = f"git+{repository.as_uri()}"
+def test_the_demo_and_the_plugin_run_beside_a_users_own_models_package(repository, tmp_path, source):
+    location = f"git+{repository.as_uri()}"
     if source == "wheel":
         run(sys.executable, "-m", "build", "--outdir", tmp_path, cwd=repository)
-        (requirement,) = tmp_path.glob("*.whl")
-        with zipfile.ZipFile(requirement) as wheel:
+        (built,) = tmp_path.glob("*.whl")
+        location = built.as_uri()
+        with zipfile.ZipFile(built) as wheel:
             assert {name.partition("/")[0] for name in wheel.namelist() if "dist-info" not in name} == {"twin"}
 
     project = tmp_path / "project"
@@ -48,6 +50,10 @@ def test_the_demo_runs_beside_a_users_own_models_package(repository, tmp_path, s
         (project / package).mkdir(parents=True)
         (project / package / "__init__.py").write_text("raise ImportError('this belongs to the user')")
     run(sys.executable, "-m", "venv", ".venv", cwd=project)
-    run(project / ".venv/bin/pip", "install", "--no-compile", requirement, cwd=project)
+    run(project / ".venv/bin/pip", "install", "--no-compile", f"process-twin[test] @ {location}", cwd=project)
     output = run(project / ".venv/bin/twin", "demo", "--duration", 10, "--port", 0, "--metrics-port", 0, cwd=project)
     assert "One controller, two tanks" in output
+
+    example = re.search(r"```python\n(.*?)```", (ROOT / "docs/testing.md").read_text("utf-8"), re.DOTALL)[1]
+    (project / "test_tank.py").write_text(example)
+    assert "1 passed" in run(project / ".venv/bin/python", "-m", "pytest", "-W", "error", cwd=project)

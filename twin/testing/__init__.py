@@ -1,0 +1,16 @@
+"""The pytest plugin. The type of its fixture loads on first use, since pytest imports this in every run."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from twin.testing.handle import PlantUnderTest
+
+__all__ = ["PlantUnderTest"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'twin.testing' has no attribute {name!r}")
+    from twin.testing.handle import PlantUnderTest
+
+    return PlantUnderTest

@@ -1,0 +1,132 @@
+"""Follows a served plant sample by sample: it keeps the trend, runs a controller, and moves or awaits time."""
+
+import asyncio
+import math
+from collections import deque
+from time import monotonic
+
+import pytest
+
+from twin.clients.connection import PlantHandle, translated
+from twin.models.control.controller import Controller
+from twin.models.control.design import Design
+from twin.models.errors import TwinError
+from twin.models.nodes import Answer
+from twin.models.plants.plant import Plant
+from twin.models.run import Run
+from twin.models.scenario import Scenario
+from twin.models.signals import Mode, Sample
+
+MAX_TREND = 100_000
+STALL = 15.0
+"""Seconds, on top of a few samples, after which plant time counts as standing still."""
+PAUSES = (0.002, 0.1)
+"""The shortest and the longest time between two looks."""
+
+
+class Follower:
+    """A speed of 0 is lock-step."""
+
+    def __init__(self, nodes: PlantHandle, plant: Plant, speed: float) -> None:
+        self.nodes, self.plant = nodes, plant
+        self.trend: deque[Sample] = deque(maxlen=MAX_TREND)
+        self._lockstep, self._period = not speed, plant.sample_time / (speed or 1)
+        self._pause = PAUSES[1] if self._lockstep else min(max(self._period / 10, PAUSES[0]), PAUSES[1])
+        self._passed = 0.0
+        self._run: Run | None = None
+        self._answer: list[float] = []
+        self._driving = asyncio.Lock()
+        self._failure: BaseException | None = None
+
+    async def follow(self) -> None:
+        """Until cancelled. What goes wrong is kept for the test, which learns of it when it next waits."""
+        task = asyncio.current_task()
+        assert task is not None
+        while not task.cancelling():  # Python 3.11's wait_for loses a cancellation that comes together with a reply
+            try:
+                async with self._driving:
+                    sample = await self.look()
+                    if not self._lockstep:
+                        await self._drive(sample)
+            except (Exception, pytest.fail.Exception) as error:
+                self._failure, self._run = self._failure or error, None
+            await asyncio.sleep(self._pause)
+
+    async def look(self) -> Sample:
+        """The present sample, from one request so that its parts belong together."""
+        connection = self.nodes.connection
+        ids = [connection.id(f"{self.nodes.name}.{node}") for node in ("Time", "SP", "PV", "OP", "ActualMode")]
+        with translated(connection.url, f"read {self.nodes.name}"):
+            time, sp, pv, op, mode = await connection.client.read_values(map(connection.client.get_node, ids))
+        sample = Sample(time, math.nan if sp is None else sp, pv, math.nan if op is None else op, Mode(mode))
+        if self.trend and self.trend[-1].time == time:
+            self.trend[-1] = sample
+        else:
+            self._passed += max(time - self.trend[-1].time, 0.0) if self.trend else 0.0  # a reset turns the clock back
+            self.trend.append(sample)
+        return sample
+
+    async def advance(self, seconds: float) -> Sample:
+        sample, moved_at = await self.look(), monotonic()
+        end = self._passed + seconds - 1e-6 * self.plant.sample_time
+        while self._passed < end:
+            self._raise_failure()
+            if not (self._lockstep and await self._step(sample)):
+                await asyncio.sleep(PAUSES[0] if self._lockstep else self._pause)
+            before, sample = sample, await self.look()
+            if sample.time != before.time:
+                moved_at = monotonic()
+            elif monotonic() - moved_at > STALL + 3 * self._period:
+                raise TwinError(
+                    f"plant time stands still at {sample.time:g} s: the twin is paused, or waits for its controller. "
+                    "For a controller that keeps its own time, give the marker a speed"
+                )
+        return sample
+
+    async def start_controller(self, controller: Controller | Design) -> None:
+        """It takes over during one sample, so that a set point written next is a step to it."""
+        if self._run:
+            raise TwinError("a controller is already running")
+        run = Run(self.plant, controller, Scenario(), lambda _: None)
+        async with self._driving:
+            await self.nodes.call("Attach", "pytest")
+            await self.nodes.write("Mode", Mode.AUTO)
+            self._run, self._answer = run, []
+            await self._drive(await self.look())
+        if not self._lockstep:
+            await self.advance(self.plant.sample_time)
+
+    async def stop_controller(self) -> None:
+        """The output is held in Manual. Selecting that would end a Safe state, so then it is asked for again."""
+        async with self._driving:
+            self._run, was_safe = None, (await self.look()).mode is Mode.SAFE
+            await self.nodes.write("Mode", Mode.MANUAL)
+            if was_safe:
+                await self.nodes.call("GoSafe")
+            await self.nodes.call("Detach")
+        self._raise_failure()
+
+    async def _step(self, sample: Sample) -> bool:
+        """Move a lock-step twin on by one sample, unless that is up to somebody else's controller."""
+        if sample.mode is Mode.MANUAL or await self.nodes.read("Mode") == Mode.MANUAL:
+            await self.nodes.call("Simulation.Step", sample.op)
+        elif self._run:
+            await self._drive(sample)
+        elif await self.nodes.read("Controller"):
+            return False
+        else:
+            raise TwinError('in lock-step, time stops in Auto without a controller; `await plant.write("Mode", 0)`')
+        return True
+
+    async def _drive(self, sample: Sample) -> None:
+        """An answer is repeated until the next sample, which tells the watchdog of a slow loop that all is well."""
+        if self._run and not math.isnan(sample.sp + sample.op):
+            if self._lockstep or not self._answer or Answer(*self._answer).time != sample.time:
+                _, op = self._run.respond(sample)
+                self._answer = list(Answer(sample.time, sample.op, op, *(self._run.controller.gains or ())))
+            await self.nodes.call("Exchange", self._answer)
+
+    def _raise_failure(self) -> None:
+        failure, self._failure = self._failure, None
+        if failure:
+            raise failure

@@ -1,0 +1,93 @@
+"""A test's plant from set-up to tear-down: a twin of its own, or its turn on one that is served."""
+
+import hashlib
+import signal
+import socket
+import tempfile
+import threading
+from collections.abc import AsyncIterator, Iterator
+from contextlib import AbstractAsyncContextManager, ExitStack, asynccontextmanager, contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import pytest
+
+from twin.clients.connection import PlantHandle, connect
+from twin.models.errors import TwinError
+from twin.servers.service import serve
+from twin.servers.tasks import in_background
+from twin.testing.follower import Follower
+from twin.testing.handle import PlantUnderTest, inject
+from twin.testing.request import NAME, Wanted, read_marker
+from twin.testing.served import UnsuitableError, borrowed
+from twin.testing.worker import in_thread
+
+
+@contextmanager
+def plant_for(request: pytest.FixtureRequest) -> Iterator[PlantUnderTest]:
+    url, name = request.config.getoption("plant_url"), request.config.getoption("plant_name")
+    try:
+        with ExitStack() as stack:
+            wanted = read_marker(request.node)
+            if url:
+                stack.enter_context(_turn(url, name))
+                stack.enter_context(_termination_as_interrupt())
+                session = _followed(borrowed(partial(connect, url), name, wanted), wanted)
+            else:
+                session = _followed(_own_twin(wanted))
+            (follower, kind), worker = stack.enter_context(in_thread(session))
+            yield PlantUnderTest(follower, kind, worker)
+    except UnsuitableError as objection:
+        raise pytest.skip.Exception(str(objection), _use_item_location=True) from None
+    except TwinError as error:
+        raise pytest.fail.Exception(str(error), pytrace=False) from None
+
+
+@asynccontextmanager
+async def _own_twin(wanted: Wanted) -> AsyncIterator[PlantHandle]:
+    async with serve(wanted.config) as served, connect(served.url) as connection:
+        yield await connection.plant(NAME)
+
+
+@asynccontextmanager
+async def _followed(
+    source: AbstractAsyncContextManager[PlantHandle], unmet: Wanted | None = None
+) -> AsyncIterator[tuple[Follower, str]]:
+    """`unmet` holds the faults that the plant was not started with."""
+    async with source as nodes:
+        kind = await nodes.read("Kind")
+        speed = await nodes.read("Simulation.Speed") if kind == "twin" else 1.0
+        follower = Follower(nodes, await nodes.definition(), speed)
+        if unmet and unmet.faults:
+            await inject(follower, unmet.faults)
+        await follower.look()
+        async with in_background(follower.follow()):
+            yield follower, kind
+
+
+@contextmanager
+def _turn(url: str, name: str) -> Iterator[None]:
+    """One test at a time on a plant, among all workers and all runs on this computer."""
+    from filelock import FileLock
+
+    place = url
+    with suppress(OSError, ValueError):  # connecting will say what is wrong with it
+        parts = urlsplit(url)
+        place = f"{socket.gethostbyname(parts.hostname or '')}:{parts.port}"
+    digest = hashlib.sha256(f"{place} {name}".encode()).hexdigest()[:16]
+    with FileLock(Path(tempfile.gettempdir()) / f"process-twin-{digest}.lock", mode=0o666):
+        yield
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """A CI job is cancelled with SIGTERM, which would end pytest without tear-down, and leave the output on."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
