@@ -1,0 +1,134 @@
+"""Which column is which."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from twin.logs import names
+from twin.logs.cells import Kind, decimal_mark, numbers, tidy
+from twin.logs.layout import Column
+from twin.logs.log import Hints
+from twin.models.errors import InputError
+
+LISTED = 12
+
+
+def time_columns(columns: Sequence[Column], hints: Hints) -> list[Column]:
+    """One column, or a date and a time of day, or none."""
+    stamps, dates, clocks = (
+        [column for column in columns if column.kind is kind] for kind in (Kind.DATE_AND_CLOCK, Kind.DATE, Kind.CLOCK)
+    )
+    if hints.time:
+        column = _named(columns, hints.time, "time")
+        if column in dates:
+            return [column, *clocks[:1]]
+        return [*dates[:1], column] if column in clocks else [column]
+
+    named = [column for column in columns if column.kind is Kind.NUMBER and names.is_time(column.name, column.unit)]
+    if any(column.name.lower() == "timestring" for column in stamps):
+        named = []  # WinCC's Time_ms is not what it says, but millionths of a day
+    steady = [column for column in named if _runs_one_way(column)]
+    if steady:
+        exact = [column for column in steady if column.name.lower() == "time"]
+        if len(steady) > 1 and len(exact) != 1:
+            raise InputError(f"the time could be {_listed(steady, 'or')}; choose with --time")
+        return exact or steady
+    if len(stamps) > 1 and len({column.head for column in stamps}) > 1:
+        raise InputError(f"the time could be {_listed(stamps, 'or')}; choose with --time")
+    if stamps or dates or clocks:
+        return stamps[:1] or [*dates[:1], *clocks[:1]]
+    named = [column for column in named if column.name.lower() != "t"]
+    if not columns[0].heading and not any(column.heading for column in columns) and hints.sample_time is None:
+        taken = "1" in (hints.sp, hints.pv, hints.op)
+        return [columns[0]] if not taken and _runs_one_way(columns[0], strictly=True) else []
+    return named[:1]
+
+
+def signal_columns(columns: Sequence[Column], time: Sequence[Column], hints: Hints) -> dict[str, Column]:
+    """Those of "pv", "op" and "sp" that the user or a name settles."""
+    asked = {"pv": hints.pv, "op": hints.op, "sp": hints.sp}
+    chosen = {role: _named(columns, hint, role) for role, hint in asked.items() if hint}
+    if len({*chosen.values(), *time}) < len(chosen) + len(time):
+        raise InputError("one column is given two roles; check --time, --sp, --pv and --op")
+    free = [column for column in columns if column not in time and column not in chosen.values()]
+    by_name = {column.name.lower(): column for column in free}
+    if not chosen and {"input", "output"} <= set(by_name) and not _likeliest(free, "pv", None):
+        raise InputError("input and output swap places between a plant and its controller; choose with --pv and --op")
+    for role in asked:
+        if role in chosen:
+            continue
+        likely = _likeliest(free, role, next(iter(chosen.values()), None))
+        if len(likely) == 1:
+            chosen[role] = likely[0]
+            free.remove(likely[0])
+        elif likely and (role == "pv" or names.sureness(likely[0].name, role) > names.GUESS):
+            raise InputError(f"the {role.upper()} could be {_listed(likely, 'or')}; choose with --{role}")
+    return chosen
+
+
+def lacking(roles: Sequence[str], columns: Sequence[Column]) -> InputError:
+    what, flags = " and ".join(role.upper() for role in roles), " and ".join(f"--{role}" for role in roles)
+    if not any(column.heading for column in columns):
+        return InputError(f"it has no header; give the number of the {what} column, 1 to {len(columns)}, with {flags}")
+    return InputError(f"cannot tell the {what} among {_listed(columns, 'and')}; choose with {flags}")
+
+
+def tag_columns(columns: Sequence[Column]) -> tuple[Column, Column] | None:
+    """The columns of tags and of values, in a log with one row for each tag and time."""
+    tag = _called(columns, "varname tag tagname tagid name variable item signal point channel metric field sensor")
+    value = _called(columns, "varvalue value val tagvalue realvalue wert")
+    return (tag, value) if tag and value else None
+
+
+def quality_column(columns: Sequence[Column]) -> Column | None:
+    return _called(columns, "validity quality status pvquality pvstatus")
+
+
+def _called(columns: Sequence[Column], spellings: str) -> Column | None:
+    by_name = {"".join(names.words(column.name)): column for column in columns}
+    return next((by_name[name] for name in spellings.split() if name in by_name), None)
+
+
+def _likeliest(columns: Sequence[Column], role: str, partner: Column | None) -> list[Column]:
+    """Where a log holds several loops, a signal is looked for in the loop of one that is already known."""
+    ranks = {column: names.sureness(column.name, role) for column in columns}
+    likely = [column for column in columns if ranks[column] > (0 if column.kind is Kind.NUMBER else names.INSIDE)]
+    if partner:
+        loop = names.loop_of(partner.name)
+        likely = [column for column in likely if names.loop_of(column.name) == loop] or likely
+    best = max((ranks[column] for column in likely), default=0)
+    if best == names.EXACT and len({tuple(names.loop_of(c.name)) for c in likely if ranks[c] >= names.USUAL}) > 1:
+        best = names.USUAL
+    return [column for column in likely if ranks[column] >= best]
+
+
+def _named(columns: Sequence[Column], hint: str, role: str) -> Column:
+    wanted = tidy(hint)
+    for matches in (
+        [column for column in columns if wanted == column.heading],
+        [column for column in columns if wanted.casefold() in (column.heading.casefold(), column.name.casefold())],
+        [column for column in columns if wanted == str(column.index + 1)],
+    ):
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            places = " and ".join(str(column.index + 1) for column in matches)
+            raise InputError(f"columns {places} are all called {hint!r}; give --{role} the number of one")
+    raise InputError(f"it has no column {hint!r:.60} for the {role.upper()}, only {_listed(columns, 'and')}")
+
+
+def _runs_one_way(column: Column, strictly: bool = False) -> bool:
+    values = numbers(column.head, decimal_mark(column.head) or ".")
+    steps = np.diff(values[np.isfinite(values)])
+    up, down = int((steps > 0).sum()), int((steps < 0).sum())
+    if strictly:  # a PV can rise all the way too, but not at a clock's even pace
+        typical = np.median(steps) if len(steps) else 0.0
+        return bool(typical) and bool(np.mean(np.abs(steps / typical - 1) < 0.5) > 0.7)
+    return max(up, down) > 0 and min(up, down) <= 0.05 * max(up, down) and abs(steps.sum()) > 0.3 * np.abs(steps).sum()
+
+
+def _listed(columns: Sequence[Column], joint: str) -> str:
+    shown = [str(column) for column in columns[:LISTED]]
+    if len(columns) > LISTED:
+        shown.append(f"{len(columns) - LISTED} more")
+    return f"{', '.join(shown[:-1])} {joint} {shown[-1]}" if len(shown) > 1 else "".join(shown) or "none"

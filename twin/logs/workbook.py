@@ -1,0 +1,66 @@
+"""From a spreadsheet to rows of cells."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from datetime import timedelta
+
+from twin.logs.log import Note
+from twin.logs.text import Row
+from twin.models.errors import InputError
+from twin.models.tables import suggest
+
+MAX_UNPACKED_BYTES = 500_000_000
+MAX_CELLS = 20_000_000
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((_ZIP, _OLD_EXCEL))
+
+
+def workbook_rows(data: bytes, sheet: str | None, note: Note) -> Iterator[Row]:
+    """The named sheet, or else the longest."""
+    from python_calamine import CalamineWorkbook
+
+    try:
+        if data.startswith(_ZIP):
+            _check_size(data)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = book.sheet_names
+        if sheet is not None and sheet not in names:
+            raise InputError(f"it has no sheet {sheet!r}; {suggest(sheet, names)}")
+        chosen = max(map(book.get_sheet_by_name, [sheet] if sheet else names), key=lambda each: each.height)
+        rows = chosen.to_python(skip_empty_area=False)
+    except InputError:
+        raise
+    except Exception as error:  # zipfile, zlib and calamine each have errors of their own for a damaged file
+        raise InputError(f"it cannot be opened as a workbook ({error!s:.80}); save it again as xlsx or CSV") from None
+    if sheet is None and len(names) > 1:
+        note(f"Of {len(names)} sheets the longest was read, {chosen.name!r}; --sheet chooses another.")
+    return ((number, [_text(cell) for cell in row]) for number, row in enumerate(rows, 1))
+
+
+def _check_size(data: bytes) -> None:
+    """A small file can unpack to a vast one, and one stray cell makes a sheet as large as the corner it is in."""
+    from openpyxl.utils import column_index_from_string
+
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
+            raise InputError(f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES:,} bytes; save it as CSV")
+        for name in archive.namelist():
+            with archive.open(name) as part:
+                corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', part.read(4096))
+            if corner and column_index_from_string(corner[1].decode()) * int(corner[2]) > MAX_CELLS:
+                raise InputError(f"a sheet spans more than the limit of {MAX_CELLS:,} cells; save it as CSV")
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, float):
+        text = repr(cell).removesuffix(".0")
+        return f"{text}0" if text[-4:-3] == "." and "e" not in text else text  # so 1.234 cannot pass for thousands
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(cell.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    return str(cell)
