@@ -1,0 +1,83 @@
+"""The verdict on a recorded loop."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from twin.models.performance.oscillation import Oscillation
+from twin.models.performance.scorer import Scorer, Scores
+from twin.models.performance.stiction import Verdict, judge_stiction
+from twin.models.series import Series, noise_level, rms
+
+FAR_APART = 0.35
+"""An SP and a PV that nearly always differ by this share of their size, and in one direction, are not comparable."""
+CLEAR_STEP = 100
+"""Standard deviations of the noise. After a smaller step, the noise could hide a valve that hunts."""
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """What needs a signal that the log lacks is None."""
+
+    duration: float
+    scores: Scores | None
+    travel: float | None
+    time_at_limit: float | None
+    oscillation: Oscillation | None
+    """The one that lasted longest."""
+    stiction: Verdict
+
+
+def assess_loop(
+    time: Series, sp: Series | None, pv: Series, op: Series | None, op_limits: tuple[float, float] = (0.0, 100.0)
+) -> Assessment:
+    """Runs the samples through the scorer that the server uses."""
+    scorer = Scorer(None, op_limits)
+    target = np.full(len(time), np.nanmedian(pv)) if sp is None else sp
+    if sp is not None and _starts_with_a_step(sp, pv):
+        scorer.add(float(time[0]), float(pv[0]), float(pv[0]))
+    longest: Oscillation | None = None
+    outputs = [None] * len(time) if op is None else op.tolist()
+    samples = zip(time.tolist(), target.tolist(), pv.tolist(), outputs, strict=True)
+    for count, (now, setpoint, value, output) in enumerate(samples, 1 - len(time)):
+        scorer.add(now, setpoint, None if math.isnan(value) else value, output)
+        cycle = None if count % 4 else scorer.oscillation()
+        if cycle and (not longest or cycle.end - cycle.start > longest.end - longest.start):
+            longest = cycle
+
+    scores = None if sp is None else scorer.scores()
+    travel, at_limit = (None, None) if op is None else (scorer.tv, scorer.time_at_limit)
+    stiction = _stiction(time, pv, op, longest, scores)
+    return Assessment(float(time[-1] - time[0]), scores, travel, at_limit, longest, stiction)
+
+
+def on_different_scales(sp: Series, pv: Series) -> bool:
+    """Whether an SP and a PV are plainly not in one unit."""
+    judged = np.isfinite(pv) & (sp != 0)
+    if not judged.any():
+        return False
+    apart = (pv[judged] - sp[judged]) / np.maximum(np.abs(pv[judged]), np.abs(sp[judged]))
+    return bool(np.quantile(apart, 0.1) > FAR_APART or np.quantile(apart, 0.9) < -FAR_APART)
+
+
+def _starts_with_a_step(sp: Series, pv: Series) -> bool:
+    """A log that begins with the new SP lacks the old one. The PV shows it, by starting far off and then closing in."""
+    moves = np.flatnonzero(np.diff(sp))
+    errors = (pv - sp)[: moves[0] + 1 if len(moves) else None]
+    later = errors[len(errors) // 2 :]
+    if len(errors) < 10 or not np.isfinite(later).any():
+        return False
+    return bool(abs(errors[0]) > max(4 * rms(later), 6 * noise_level(pv), 1e-6 * abs(sp[0])))
+
+
+def _stiction(time: Series, pv: Series, op: Series | None, cycle: Oscillation | None, scores: Scores | None) -> Verdict:
+    if op is None:
+        return Verdict(None, "the log has no OP")
+    if cycle:
+        return judge_stiction(time, pv, op, cycle)
+    steps = scores.steps if scores and np.ptp(op) else ()
+    telling = any(abs(step.target - step.start) > CLEAR_STEP * noise_level(pv) for step in steps[-1:])
+    if telling and all(step.settling_time is not None for step in steps):
+        return Verdict(False, "every step settles at its set point, and no cycle follows")
+    return Verdict(None, "there is no sustained cycle to judge by")
