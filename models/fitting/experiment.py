@@ -1,0 +1,62 @@
+"""A record of what a plant was given and what it did."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from twin.models.errors import InputError
+from twin.models.series import Series, noise_level
+
+MIN_SAMPLES = 10
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Time rises. Each input holds until the next. A gap in the PV is NaN."""
+
+    time: Series
+    input: Series
+    pv: Series
+    input_was_held: bool = False
+    """Whether the first input is known to have acted before the first row too."""
+
+    def __getitem__(self, rows: slice) -> "Experiment":
+        return Experiment(self.time[rows], self.input[rows], self.pv[rows])
+
+    @property
+    def duration(self) -> float:
+        return float(self.time[-1] - self.time[0])
+
+    @property
+    def spacing(self) -> float:
+        return float(np.median(np.diff(self.time)))
+
+    @property
+    def measured(self) -> Series:
+        """The PV without its gaps."""
+        return self.pv[np.isfinite(self.pv)]
+
+    def require_length(self) -> None:
+        if len(self.measured) < MIN_SAMPLES:
+            raise InputError(f"the log has {len(self.measured)} values of the PV; at least {MIN_SAMPLES} are needed")
+
+    def require_response(self) -> None:
+        self.require_length()
+        acting = self.input[:-1]
+        if np.ptp(acting) <= 1e-9 * np.abs(acting).max():
+            raise InputError("the input never moves, so the log shows nothing of the plant; record a step of the OP")
+        if np.ptp(self.measured) <= 1e-9 * np.abs(self.measured).max():
+            raise InputError("the PV never moves; check --pv, or record a larger step")
+
+    def misfit(self, rmse: float) -> list[str]:
+        """A warning, if a model with this error leaves much more than the noise unexplained."""
+        spread, noise = float(np.var(self.measured)), noise_level(self.pv) ** 2
+        if rmse**2 < min(0.15 * spread + noise, 0.6 * spread):
+            return []
+        return [f"the model explains only {max(1 - rmse**2 / spread, 0):.0%} of the PV's variance"]
+
+    def steps(self) -> list[int]:
+        """The rows at which the input leaves a value that it had held. A move over a few rows is one step."""
+        moves = np.abs(np.diff(self.input))
+        rows = np.flatnonzero(moves > max(0.02 * np.ptp(self.input), 8 * noise_level(self.input))) + 1
+        return [int(row) for row in rows[np.diff(rows, prepend=-MIN_SAMPLES) >= MIN_SAMPLES]]

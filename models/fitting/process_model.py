@@ -1,0 +1,75 @@
+"""The simple linear models that are identified from a log."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+from twin.models.fitting.experiment import Experiment
+from twin.models.plants.linear_model import LinearModel
+from twin.models.series import Series, rms
+
+Structure = Literal["first-order", "second-order", "integrating"]
+
+
+@dataclass(frozen=True)
+class ProcessModel:
+    """gain exp(-delay s) / ((tau s + 1)(tau2 s + 1)), or / (tau^2 s^2 + 2 damping tau s + 1), or / s."""
+
+    structure: Structure
+    gain: float
+    delay: float
+    tau: float | None = None
+    tau2: float | None = None
+    damping: float | None = None
+
+    @property
+    def linear(self) -> LinearModel:
+        return LinearModel((self.gain,), self._denominator(), self.delay)
+
+    def _denominator(self) -> tuple[float, ...]:
+        if self.tau is None:
+            return 1.0, 0.0
+        if self.damping is not None:
+            return self.tau**2, 2 * self.damping * self.tau, 1.0
+        return (self.tau * self.tau2, self.tau + self.tau2, 1.0) if self.tau2 else (self.tau, 1.0)
+
+    def __str__(self) -> str:
+        """As the commands take it for a plant."""
+        if self.tau is None:
+            below = "s"
+        elif self.damping is not None:
+            below = "({:.5g}*s^2+{:.5g}*s+1)".format(*self._denominator())
+        else:
+            below = f"(({self.tau:.5g}*s+1)*({self.tau2:.5g}*s+1))" if self.tau2 else f"({self.tau:.5g}*s+1)"
+        above = f"{self.gain:.5g}" if self.gain > 0 else f"({self.gain:.5g})"  # a bare minus would pass for a flag
+        return f"{above}*exp(-{self.delay:.5g}*s)/{below}" if self.delay else f"{above}/{below}"
+
+
+@dataclass(frozen=True)
+class Identified:
+    model: ProcessModel
+    experiment: Experiment
+    fitted: Series
+    """The model's free run, at the experiment's times."""
+    rest: tuple[float, float]
+    """An input, and the PV that it holds."""
+    errors: dict[str, float] = field(default_factory=dict)
+    """The standard error of each of the model's values, where the method gives one."""
+
+    @property
+    def rmse(self) -> float:
+        return rms(self.fitted - self.experiment.pv)
+
+    @property
+    def fits_poorly(self) -> bool:
+        return bool(self.experiment.misfit(self.rmse))
+
+    def doubts(self) -> list[str]:
+        model, doubts = self.model, self.experiment.misfit(self.rmse)
+        if model.tau and model.tau > self.experiment.duration:
+            doubts.append("the time constant is longer than the log; record for longer, or use --model integrating")
+        elif self.errors.get("gain", 0) > 0.25 * abs(model.gain):
+            doubts.append("the gain is very uncertain; record larger or longer steps")
+        if model.structure == "second-order" and self.errors.get("tau2", 0) > (model.tau2 or math.inf):
+            doubts.append("the log does not tell the second time constant from dead time")
+        return doubts

@@ -1,0 +1,73 @@
+"""Methods that need the input to move in steps: the two-point method, and one model for each step."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from twin.models.errors import InputError
+from twin.models.fitting.experiment import MIN_SAMPLES, Experiment
+from twin.models.fitting.process_model import Identified, ProcessModel
+from twin.models.series import noise_level
+
+EARLY, LATE = 0.353, 0.853
+"""The shares of the response at which model and plant are made to meet (Sundaresan and Krishnaswamy, 1978)."""
+MAX_ZONES = 50
+
+
+def two_point(experiment: Experiment) -> Identified:
+    """A first-order model from the first step, which has to start at rest and settle."""
+    experiment.require_response()
+    step, end = [*_held_steps(experiment, "the two-point method"), len(experiment.time)][:2]
+    experiment = experiment[:end]
+    before, after = experiment[:step], experiment[step:]
+    if not len(before.measured) or len(after.measured) < MIN_SAMPLES:
+        raise InputError("the two-point method needs values of the PV before the step, and ten after it")
+    pv, time = after.measured, after.time[np.isfinite(after.pv)] - after.time[0]
+    tail = max(len(pv) // 10, 1)
+    start, noise = float(before.measured[-tail:].mean()), noise_level(pv)
+    change = float(pv[-tail:].mean()) - start
+    if abs(change) <= 4 * noise:
+        raise InputError("the PV's response is lost in its noise; record a larger step")
+    if abs(pv[-tail:].mean() - pv[-2 * tail : -tail].mean()) > 0.02 * abs(change) + 4 * noise / math.sqrt(tail):
+        raise InputError("the PV has not settled after the first step; record for longer, or leave out --two-point")
+
+    # Noise makes a first crossing early. The time spent below a level has no such bias.
+    share = uniform_filter1d((pv - start) / change, 1 + 2 * min(int((noise / (0.02 * change)) ** 2), tail // 4))
+    early, late = (float(np.interp(level, np.sort(share), time)) for level in (EARLY, LATE))
+    tau = max(late - early, 1e-3 * experiment.spacing) / math.log((1 - EARLY) / (1 - LATE))
+    delay = max(early + tau * math.log(1 - EARLY), 0.0)
+    resting = float(np.median(before.input))
+    model = ProcessModel("first-order", change / (float(np.median(after.input)) - resting), delay, tau)
+    fitted = start - change * np.expm1(-np.maximum(experiment.time - after.time[0] - delay, 0) / tau)
+    return Identified(model, experiment, fitted, (resting, start))
+
+
+def by_zones(experiment: Experiment, method: Callable[[Experiment], Identified]) -> list[Identified]:
+    """One model for each step of the input. Each sees the end of the stretch before its step."""
+    experiment.require_response()
+    steps = _held_steps(experiment, "a model for each zone")
+    if len(steps) > MAX_ZONES:
+        raise InputError(f"the input makes {len(steps)} steps, more than the limit of {MAX_ZONES} zones")
+    zones = []
+    for previous, (step, end) in zip([0, *steps], pairwise([*steps, len(experiment.time)]), strict=False):
+        lead = max((step - previous) // 10, min(step - previous, 5))
+        try:
+            zones.append(method(replace(experiment[step - lead : end], input_was_held=True)))
+        except InputError as error:
+            raise InputError(f"after the step at {experiment.time[step]:g} s, {error}") from None
+    return zones
+
+
+def _held_steps(experiment: Experiment, purpose: str) -> list[int]:
+    steps = [step for step in experiment.steps() if step + MIN_SAMPLES <= len(experiment.time)]
+    holds = [experiment.input[start:end] for start, end in pairwise([0, *steps, len(experiment.time)])]
+    levels = [float(np.median(hold)) for hold in holds]
+    jumps = np.abs(np.diff(levels))
+    wander = [float(np.quantile(np.abs(hold - level), 0.8)) for hold, level in zip(holds, levels, strict=True)]
+    if not steps or np.any(np.maximum(wander[1:], wander[:-1]) >= 0.1 * jumps):
+        raise InputError(f"{purpose} needs an input that steps and then holds; the default method takes any input")
+    return steps

@@ -1,0 +1,24 @@
+"""How far fitted values can be trusted."""
+
+import numpy as np
+
+from twin.models.series import Series
+
+
+def standard_errors(jacobian: Series, residuals: Series) -> Series:
+    """One for each column. Residuals that follow one another count as fewer, independent ones."""
+    count, unknowns = jacobian.shape
+    variance = float(residuals @ residuals) / max(count - unknowns, 1) * correlation_length(residuals)
+    sizes = np.linalg.norm(jacobian, axis=0)
+    _, strengths, directions = np.linalg.svd(jacobian / np.where(sizes > 0, sizes, 1), full_matrices=False)
+    spread = np.square(directions / np.maximum(strengths, 1e-8)[:, None]).sum(axis=0)
+    return np.where(sizes > 0, np.sqrt(variance * spread) / np.maximum(sizes, 1e-100), np.inf)
+
+
+def correlation_length(residuals: Series) -> float:
+    """In samples: the autocorrelation, summed both ways until it first falls to zero. It is 1 for white noise."""
+    spectrum = np.abs(np.fft.rfft(residuals - residuals.mean(), 2 * len(residuals))) ** 2
+    correlation = np.fft.irfft(spectrum)[: len(residuals)]
+    if correlation[0] <= 0:
+        return 1.0
+    return float(1 + 2 * correlation[1 : np.argmax(correlation <= 0)].sum() / correlation[0])

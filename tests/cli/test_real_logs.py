@@ -1,0 +1,56 @@
+"""Logs from real rigs and plants, with answers that were worked out elsewhere."""
+
+import numpy as np
+import pytest
+
+from tests.harness.in_process import run_json
+from tests.harness.outside import data_file
+from twin.logs.log import Hints
+from twin.logs.reader import read_log
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "model", "rmse"),
+    [
+        ("tclab_multistep_apmonitor.csv", [], (0.3636, 139.1, 13.9), 0.385),
+        ("pytunelogix_reverse.csv", ["--sample-time", 0.1], (-2.957, 69.3, 80.1), 0.826),
+    ],
+)
+def test_step_tests_give_their_models(name, flags, model, rmse):
+    found = run_json("identify", data_file(name), *flags)
+    assert (found["gain"], found["tau"], found["delay"]) == pytest.approx(model, rel=0.03)
+    assert found["rmse"] <= 1.03 * rmse
+
+
+def test_the_sticky_loop_is_told_from_the_healthy_one():
+    sticky, healthy = (run_json("assess", data_file(f"plant_flow_{name}.txt")) for name in ("stiction", "healthy_step"))
+    assert (sticky["stiction"], healthy["stiction"], healthy["oscillation"]) == (True, False, None)
+    assert 450 < sticky["oscillation"]["period"] < 1090
+    assert (sticky["iae"], healthy["iae"]) == pytest.approx((35705, 1164), rel=0.005)
+    assert (sticky["steps"], len(healthy["steps"])) == ([], 1)
+    assert healthy["steps"][0]["overshoot"] < 1
+
+
+@pytest.mark.parametrize(
+    ("name", "pv", "rows", "spacing", "gaps"),
+    [
+        ("historian_newest_first.csv", None, 10080, 60, 93),
+        ("wincc_archive.csv", "Tag4", 66, 5, 0),
+        ("labview_decimal_comma.lvm", "Response", 10, 3.90625e-5, 0),
+    ],
+)
+def test_exports_load(name, pv, rows, spacing, gaps):
+    log = read_log(data_file(name), Hints(pv=pv), lambda note: None)
+    assert (len(log.time), np.isnan(log.pv).sum()) == (rows, gaps)
+    assert np.median(np.diff(log.time)) == pytest.approx(spacing)
+
+
+@pytest.mark.slow
+def test_the_cascaded_tanks_calibrate_and_one_part_of_the_record_predicts_the_other(tmp_path):
+    record, columns = data_file("cascaded_tanks_estimation.csv"), ("--mv", "pump", "--pv", "level")
+    assert run_json("calibrate", "cascaded-tanks", record, *columns)["rmse"] <= 0.26
+    header, *rows = record.read_text().splitlines()
+    first, second = tmp_path / "first.csv", tmp_path / "second.csv"
+    first.write_text("\n".join([header, *rows[:600]]))
+    second.write_text("\n".join([header, *rows[600:]]))
+    assert run_json("calibrate", "cascaded-tanks", first, *columns, "--validate", second)["validation_rmse"] < 0.34
