@@ -1,15 +1,18 @@
 """A connection to a server, and a handle on one of its plants."""
 
 import json
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager, suppress
+from datetime import datetime, timedelta
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple, cast
 from urllib.parse import urlsplit
 
 from asyncua import Client, ua
 from asyncua.ua.uaerrors import UaError, UaStatusCodeError
 
+from twin.clients.login import Login
+from twin.models.alarms import ALARMS
 from twin.models.errors import InputError, RefusedError, TwinError
 from twin.models.nodes import NAMESPACE, PLANTS_FOLDER
 from twin.models.plants.catalogue import plant_from_table
@@ -19,6 +22,7 @@ from twin.models.tables import suggest
 
 REQUEST_TIMEOUT = 4.0
 SESSION_TIMEOUT = 10.0
+HISTORY_PAGE = 2000
 
 _Codes = ua.StatusCodes
 _LOST = {
@@ -26,16 +30,50 @@ _LOST = {
     _Codes.BadSecureChannelClosed,
     _Codes.BadSecureChannelIdInvalid,
     _Codes.BadServerHalted,
+    _Codes.BadServerTooBusy,
     _Codes.BadSessionClosed,
     _Codes.BadSessionIdInvalid,
     _Codes.BadSessionNotActivated,
     _Codes.BadShutdown,
+    _Codes.BadTcpServerTooBusy,
     _Codes.BadTimeout,
+    _Codes.BadTooManySessions,
 }
+_ALARM_FIELDS = (
+    *("EventId", "EnabledState.Id", "ActiveState.Id", "AckedState.Id"),
+    *("Severity", "Message", "ActiveState.TransitionTime"),
+)
 
 
 class UnreachableError(TwinError):
     """The server is not up, or the connection to it was lost."""
+
+
+class LoginError(InputError):
+    """The server did not let this client or this user in. Trying again will not help."""
+
+
+class AlarmState(NamedTuple):
+    event_id: bytes
+    enabled: bool
+    active: bool
+    acknowledged: bool
+    severity: int
+    message: str
+    since: datetime
+    """When it last came or went."""
+
+
+class Stamped(NamedTuple):
+    """A value, None if it is bad, with its status and its time in UTC."""
+
+    time: datetime
+    value: Any
+    status: int
+
+    @classmethod
+    def of(cls, data: Any) -> "Stamped":
+        return cls(data.SourceTimestamp, None if data.StatusCode.is_bad() else data.Value.Value, data.StatusCode.value)
 
 
 class Connection:
@@ -78,7 +116,7 @@ class PlantHandle:
 
     async def read_with_status(self, node: str) -> Reading:
         with translated(self.connection.url, f"read {self.name}.{node}"):
-            data = await self.connection.client.get_node(self._id(node)).read_data_value(raise_on_bad_status=False)
+            data = await self.connection.client.get_node(self.id(node)).read_data_value(raise_on_bad_status=False)
             status = data.StatusCode or ua.StatusCode()
             if status.value == _Codes.BadNodeIdUnknown:
                 status.check()
@@ -87,36 +125,80 @@ class PlantHandle:
     async def write(self, node: str, value: float | bool) -> None:
         plain = int(value) if isinstance(value, IntEnum) else value
         with translated(self.connection.url, f"write {plain:g} to {self.name}.{node}"):
-            await self.connection.client.get_node(self._id(node)).write_value(ua.DataValue(ua.Variant(plain)))
+            await self.connection.client.get_node(self.id(node)).write_value(ua.DataValue(ua.Variant(plain)))
 
     async def call(self, method: str, *arguments: float | str | list[float]) -> list[Any]:
         """The method's outputs."""
-        request = ua.CallMethodRequest(
-            self._id(method.rpartition(".")[0]),
-            self._id(method),
-            [
-                ua.Variant(each, ua.VariantType.String if isinstance(each, str) else ua.VariantType.Double)
-                for each in arguments
-            ],
+        text, number = ua.VariantType.String, ua.VariantType.Double
+        return await self._call(
+            method, [ua.Variant(each, text if isinstance(each, str) else number) for each in arguments]
         )
+
+    async def read_many(self, nodes: Sequence[str]) -> list[Stamped]:
+        """In one request. Up to 32 nodes are sure to be of one sample."""
+        wanted = ua.ReadParameters(
+            NodesToRead=[ua.ReadValueId(self.id(node), ua.IntegerId(ua.AttributeIds.Value)) for node in nodes]
+        )
+        with translated(self.connection.url, f"read {self.name}"):
+            results = [Stamped.of(data) for data in await self.connection.client.uaclient.read(wanted)]
+        for node, result in zip(nodes, results, strict=True):
+            if result.status == _Codes.BadNodeIdUnknown:
+                raise RefusedError(result.status, f"the server has no node {self.name}.{node}")
+        return results
+
+    async def alarms(self) -> dict[str, AlarmState]:
+        """Every alarm by its name, active or not."""
+        nodes = [f"Alarms.{alarm.name}.{field}" for alarm in ALARMS for field in _ALARM_FIELDS]
+        values = iter(await self.read_many(nodes))
+        states = {alarm.name: AlarmState(*(next(values).value for _ in _ALARM_FIELDS)) for alarm in ALARMS}
+        return {name: state._replace(message=cast(Any, state.message).Text) for name, state in states.items()}
+
+    async def acknowledge(self, alarm: str, comment: str = "", event_id: bytes | None = None) -> None:
+        """Give the `event_id` that the operator saw, and a later occurrence is not acknowledged in its place."""
+        event_id = event_id or await self.read(f"Alarms.{alarm}.EventId")
+        await self._call(f"Alarms.{alarm}.Acknowledge", [ua.Variant(event_id), ua.Variant(ua.LocalizedText(comment))])
+
+    async def history(
+        self, node: str, start: datetime | None = None, end: datetime | None = None, bounds: bool = False
+    ) -> AsyncIterator[Stamped]:
+        """From `start` to just before `end`, oldest first. `bounds` adds the nearest value beyond each of them."""
+        times: Any = start or ua.get_win_epoch() + timedelta(seconds=1), end or ua.get_win_epoch()
+        details = ua.ReadRawModifiedDetails(False, times[0], times[1], ua.Counter(HISTORY_PAGE), bounds)
+        point = None
+        while True:
+            with translated(self.connection.url, f"read the history of {self.name}.{node}"):
+                page: Any = await self.connection.client.get_node(self.id(node)).history_read(details, point)
+                page.StatusCode.check()
+            for data in page.HistoryData.DataValues:
+                yield Stamped.of(data)
+            if not (point := page.ContinuationPoint):
+                return
+
+    async def _call(self, method: str, arguments: list[ua.Variant]) -> list[Any]:
+        request = ua.CallMethodRequest(self.id(method.rpartition(".")[0]), self.id(method), arguments)
         with translated(self.connection.url, f"call {self.name}.{method}"):
             (result,) = await self.connection.client.uaclient.call([request])
             result.StatusCode.check()
         return [output.Value for output in result.OutputArguments or ()]
 
-    def _id(self, node: str) -> ua.NodeId:
+    def id(self, node: str) -> ua.NodeId:
         return self.connection.id(f"{self.name}.{node}" if node else self.name)
 
 
 @asynccontextmanager
-async def connect(url: str) -> AsyncIterator[Connection]:
+async def connect(url: str, login: Login | None = None) -> AsyncIterator[Connection]:
     """Connect once. There is no automatic reconnection, which could deliver an old command late."""
     _check_url(url)
     client = Client(url, timeout=REQUEST_TIMEOUT, watchdog_intervall=REQUEST_TIMEOUT)
     client.name = client.description = "Process Twin client"
     client.session_timeout = round(1000 * SESSION_TIMEOUT)
-    with translated(url, "open a session"):
-        await client.connect()
+    try:
+        with translated(url, "open a session"):
+            if login:
+                await login.apply(client, url)
+            await client.connect()
+    except RefusedError as refusal:
+        raise LoginError(_explain(refusal, url, login)) from None
     try:
         with translated(url, "read the namespaces"):
             namespaces = await client.get_namespace_array()
@@ -140,6 +222,16 @@ def translated(url: str, action: str) -> Iterator[None]:
         raise RefusedError(error.code, f"the server refused to {action}: {name}") from None
     except (OSError, UaError):
         raise UnreachableError(f"cannot reach {url}; is `twin serve` running there?") from None
+
+
+def _explain(refusal: RefusedError, url: str, login: Login | None) -> str:
+    if login is None and refusal.status in (_Codes.BadSecurityPolicyRejected, _Codes.BadIdentityTokenRejected):
+        return f"{url} asks for a login; add --user NAME"
+    if login and refusal.status == _Codes.BadCertificateUntrusted:
+        return f"{url} does not trust this client yet; on the server, run: twin trust accept {login.thumbprint}"
+    if refusal.status == _Codes.BadUserAccessDenied:
+        return f"{url} refused the login: wrong user name or password"
+    return str(refusal)
 
 
 def _check_url(url: str) -> None:

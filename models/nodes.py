@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Literal, NamedTuple
 
+from twin.models.alarms import ALARMS, AlarmDefinition
 from twin.models.control.design import MAX_LAMBDA
 from twin.models.plants.plant import Plant, Quantity, quantities
 from twin.models.plants.simulator import Faults
@@ -14,7 +15,9 @@ PLANTS_FOLDER = "Plants"
 LOOP_TYPE = "ProcessLoopType"
 SPEEDS = (0.001, 1e6)
 
-DataType = Literal["Double", "Double[]", "String", "Boolean", "StatusCode", "Mode", "ActualMode"]
+DataType = Literal[
+    "Double", "Double[]", "String", "Boolean", "StatusCode", "ByteString", "LocalizedText", "Mode", "ActualMode"
+]
 
 
 class Role(IntEnum):
@@ -41,6 +44,9 @@ class Variable:
     unit: str = ""
     range: Literal["pv", "mv"] | tuple[float, float] | None = None
     writer: Role | None = None
+    reported: bool = False
+    """Whether the attached controller writes it as a matter of routine, for which an operator's role is enough."""
+    historized: bool = False
 
     def unit_for(self, plant: Plant) -> str:
         return self.unit.replace("{pv}", plant.pv.unit).replace("{mv}", plant.mv.unit).strip()
@@ -64,9 +70,20 @@ class Method:
     inputs: tuple[Argument, ...] = ()
     outputs: tuple[Argument, ...] = ()
     caller: Role = Role.OPERATOR
+    cyclic: bool = False
+    """Whether it is called at every sample, and so is not logged."""
 
 
-Node = Folder | Variable | Method
+@dataclass(frozen=True)
+class Condition:
+    """An alarm as a standard OPC UA condition, with the variables and methods of its type."""
+
+    name: str
+    description: str
+    alarm: AlarmDefinition
+
+
+Node = Folder | Variable | Method | Condition
 
 
 class Answer(NamedTuple):
@@ -96,25 +113,48 @@ class Latest(NamedTuple):
 
 
 COMMON: tuple[Node, ...] = (
-    Variable("PV", "Double", "The measurement", "{pv}", "pv"),
-    Variable("SP", "Double", "The set point; it starts at the PV", "{pv}", "pv", Role.OPERATOR),
-    Variable("OP", "Double", "The output; in Auto only the controller may write it", "%", (0, 100), Role.OPERATOR),
+    Variable("PV", "Double", "The measurement", "{pv}", "pv", historized=True),
+    Variable("SP", "Double", "The set point; it starts at the PV", "{pv}", "pv", Role.OPERATOR, historized=True),
+    Variable(
+        "OP",
+        "Double",
+        "The output; in Auto only the controller may write it",
+        "%",
+        (0, 100),
+        Role.OPERATOR,
+        reported=True,
+        historized=True,
+    ),
     Variable("MV", "Double", "The output in the actuator's unit; Bad while it cannot be delivered", "{mv}", "mv"),
-    Variable("Mode", "Mode", "The mode that was asked for", writer=Role.OPERATOR),
-    Variable("ActualMode", "ActualMode", "As Mode, or Safe while the safe output is forced"),
+    Variable("Mode", "Mode", "The mode that was asked for", writer=Role.OPERATOR, historized=True),
+    Variable("ActualMode", "ActualMode", "As Mode, or Safe while the safe output is forced", historized=True),
     Variable("SafeReason", "String", "Why the loop is Safe; empty when it is not"),
     Variable("ModeChosen", "Boolean", "False until somebody writes Mode or calls GoSafe"),
     Variable("Controller", "String", "The name of the attached controller; empty when there is none"),
     Variable("Kind", "String", "twin or rig"),
     Variable("Model", "String", "The name of the model"),
     Variable("Definition", "String", "The model, its limits and its default tuning, as JSON"),
-    Variable("Time", "Double", "Plant time", "s"),
+    Variable("Time", "Double", "Plant time", "s", historized=True),
     Variable("SampleTime", "Double", "The scan period", "s"),
     Folder("Tuning", "The settings of the controller, in ISA form"),
-    Variable("Tuning.Kc", "Double", "Gain in % per % of span; negative for direct action", writer=Role.OPERATOR),
-    Variable("Tuning.Ti", "Double", "Integral time; 0 for none", "s", writer=Role.OPERATOR),
-    Variable("Tuning.Td", "Double", "Derivative time", "s", writer=Role.OPERATOR),
-    Variable("Tuning.Lambda", "Double", "Writing it retunes the controller", "s", (0, MAX_LAMBDA), Role.ENGINEER),
+    Variable(
+        "Tuning.Kc",
+        "Double",
+        "Gain in % per % of span; negative for direct action",
+        writer=Role.OPERATOR,
+        reported=True,
+    ),
+    Variable("Tuning.Ti", "Double", "Integral time; 0 for none", "s", writer=Role.OPERATOR, reported=True),
+    Variable("Tuning.Td", "Double", "Derivative time", "s", writer=Role.OPERATOR, reported=True),
+    Variable(
+        "Tuning.Lambda",
+        "Double",
+        "Writing it retunes the controller",
+        "s",
+        (0, MAX_LAMBDA),
+        Role.ENGINEER,
+        reported=True,
+    ),
     Folder("Performance", "Scores since the last step of the set point"),
     Variable("Performance.IAE", "Double", "Integral of the absolute error", "{pv} s"),
     Variable("Performance.ISE", "Double", "Integral of the squared error", "{pv}² s"),
@@ -122,6 +162,8 @@ COMMON: tuple[Node, ...] = (
     Variable("Performance.Overshoot", "Double", "Excursion past the set point, as a share of the step", "%"),
     Variable("Performance.RiseTime", "Double", "From 10 to 90 % of the step", "s"),
     Variable("Performance.SettlingTime", "Double", "Until the PV stays within 2 % of the step", "s"),
+    Folder("Alarms", "Standard conditions; subscribe to the events of the plant or of the Server object"),
+    *(Condition(f"Alarms.{alarm.name}", alarm.message, alarm) for alarm in ALARMS),
     Method("Attach", "Become the one watched controller", (Argument("Name", "String", "Shown to operators"),)),
     Method("Detach", "Stop being the controller"),
     Method("GoSafe", "Force the safe output until Mode is written"),
@@ -131,6 +173,7 @@ COMMON: tuple[Node, ...] = (
         "The controller's cycle in one call, the same on a twin or a rig and at every speed",
         (Argument("Answer", "Double[]", "Time, OP as seen, new OP, Kc, Ti, Td; or empty, to ask only"),),
         (Argument("Latest", "Double[]", "Time, SP, PV, OP, ActualMode, Lambda, seconds to wait"),),
+        cyclic=True,
     ),
 )
 
@@ -150,7 +193,7 @@ SIMULATION: tuple[Node, ...] = (
             Argument("SP", "Double", "The set point"),
             Argument("ActualMode", "ActualMode", "The mode in force"),
         ),
-        Role.ENGINEER,
+        cyclic=True,
     ),
     Folder("Simulation.States", "The true states of the model"),
     Folder("Simulation.Parameters", "The physical parameters of the model"),

@@ -29,6 +29,11 @@ class Status(IntEnum):
     BAD_CONDITION_BRANCH_ALREADY_ACKED = 0x80CF0000
 
 
+def microseconds(seconds: float) -> int:
+    """Timestamps are rounded in this one way, so that a sample has the same one live and in the history."""
+    return round(seconds * 1e6)
+
+
 class Reading(NamedTuple):
     """A measurement. The value is None whenever nobody may act on it."""
 

@@ -31,9 +31,14 @@ class ServerTable(Table):
     host: str = Field(default="127.0.0.1", min_length=1)
     port: Port = 4840
     metrics_port: Port = 9840
+    secure: bool = False
     insecure: bool = False
+    certificate_names: tuple[str, ...] = ()
     speed: float = Field(default=1.0, ge=SPEEDS[0], le=SPEEDS[1])
     lockstep: bool = False
+    data_dir: Path | None = None
+    history_days: float = Field(default=30, gt=0)
+    history_megabytes: float = Field(default=1000, ge=1)
 
 
 class _File(Table):
@@ -54,6 +59,9 @@ class PlantConfig:
 class Config:
     server: ServerTable
     plants: tuple[PlantConfig, ...]
+
+    def keeping_data_in(self, folder: Path) -> "Config":
+        return Config(self.server.model_copy(update={"data_dir": folder}), self.plants)
 
 
 def load_config(sources: Sequence[str], flags: Mapping[str, Any]) -> Config:
@@ -89,9 +97,12 @@ def parse_config(table: Mapping[str, Any], folder: Path = Path()) -> Config:
             faults.append(str(error))
     if file.server.lockstep and file.server.speed != 1:
         faults.append("give either --speed or --lockstep, not both")
+    if file.server.secure and file.server.insecure:
+        faults.append("give either --secure or --insecure, not both")
     if faults:
         raise InputError("\n".join(faults))
-    return Config(file.server, tuple(plants))
+    config = Config(file.server, tuple(plants))
+    return config.keeping_data_in(folder / file.server.data_dir.expanduser()) if file.server.data_dir else config
 
 
 def _parse_plant(name: str, table: Mapping[str, Any], folder: Path, server: ServerTable) -> PlantConfig:

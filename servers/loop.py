@@ -37,6 +37,7 @@ class Loop:
         self.gains = Gains(math.nan, math.nan, math.nan)
         self.engineers_lambda = plant.controller.lambda_ or math.nan
         self.sampled_at = self.changed_at = time.time()
+        self.scans = 0
         self.listeners: list[Callable[[Loop], None]] = []
         self._controllers_lambda: float | None = None
         self._samples = self._samples_at_reset = 0
@@ -67,6 +68,7 @@ class Loop:
     def record(self, scanned: Scanned, samples: int) -> None:
         """Take in a scan that came so many samples after the last."""
         faceplate = self.faceplate
+        self.scans += 1
         self._samples += samples
         self.reading, self.delivered_op = scanned
         self.sampled_at = time.time()
@@ -74,7 +76,7 @@ class Loop:
             faceplate.op = scanned.op
         faceplate.observe(self.reading.value, self.lifetime)
         self._score()
-        self.announce()
+        self.announce(self.sampled_at)
 
     def reset(self, scanned: Scanned) -> None:
         """Start a twin's time again. The mode and the controller stay, and so do the totals."""
@@ -130,8 +132,8 @@ class Loop:
         with self.changing() as faceplate:
             faceplate.reset_trip()
 
-    def announce(self) -> None:
-        self.changed_at = time.time()
+    def announce(self, at: float | None = None) -> None:
+        self.changed_at = at or time.time()
         if (self.faceplate.causes or self._logged_reason) and self.faceplate.safe_reason != self._logged_reason:
             reason = self._logged_reason = self.faceplate.safe_reason
             if reason:

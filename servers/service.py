@@ -1,18 +1,23 @@
-"""The whole server: scans, OPC UA and metrics, started and stopped together."""
+"""The whole server: scans, OPC UA, history and metrics, started and stopped together."""
 
 import asyncio
 import gc
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
-from twin.models.errors import InputError
+from twin.servers.access.certificates import thumbprint
+from twin.servers.access.setup import prepare_security
 from twin.servers.assembly import assemble
 from twin.servers.config import Config
 from twin.servers.loop import Loop
 from twin.servers.metrics import serve_metrics
-from twin.servers.network import authority, is_loopback, listening
+from twin.servers.network import authority, listening
 from twin.servers.opcua.endpoint import Endpoint
+from twin.servers.storage.folders import claimed
+from twin.servers.storage.history import History
+from twin.servers.storage.rig_state import RigState
 from twin.servers.tasks import in_background
 
 
@@ -21,35 +26,68 @@ class Service:
     url: str
     metrics_url: str
     loops: Mapping[str, Loop]
+    data_dir: Path | None
+    """None if nothing is kept on disk."""
+    thumbprint: str | None
+    """Of a secure server's certificate."""
+    count_clients: Callable[[], int]
+    """The sessions that are logged in and whose link is up."""
+    storage_fault: Callable[[], str]
+    """Why history or state is not being saved; empty while all is well."""
 
 
 @asynccontextmanager
 async def serve(config: Config) -> AsyncIterator[Service]:
-    """Serve while the block runs. On the way out, for whatever reason, every rig gets its safe output."""
-    host, port, metrics_port = config.server.host, config.server.port, config.server.metrics_port
-    if not is_loopback(host) and not config.server.insecure:
-        raise InputError(f"on {host} anybody on the network could move the plant; add --insecure to allow that")
-    scans = [assemble(plant, config.server) for plant in config.plants]
+    """Serve while the block runs. On the way out, for whatever reason, every rig gets its safe output.
+
+    Without a data directory it writes nothing to disk, and keeps its history in memory.
+    """
+    settings = config.server
+    host, port, metrics_port = settings.host, settings.port, settings.metrics_port
+    security = prepare_security(settings)
+    scans = [assemble(plant, settings) for plant in config.plants]
     loops = [scan.loop for scan in scans]
+    history = History(loops, settings.history_days, settings.history_megabytes)
 
     # Building the standard nodes makes no garbage, and collecting it anyway would take a third of the start-up.
     gc.disable()
     try:
-        endpoint = await Endpoint.create(scans)
+        endpoint = await Endpoint.create(scans, history, security)
     finally:
         gc.enable()
+    server = endpoint.server
 
-    # Both ports come first: a second server that is started by mistake must fail before it has touched a rig.
+    def count_clients() -> int:
+        return server.sessions.connected
+
+    # Ports and folder come first: a second server that is started by mistake must fail before it has touched a rig.
     async with AsyncExitStack() as stack:
-        endpoint.server.set_endpoint(f"opc.tcp://{authority(host, port)}")
+        server.set_endpoint(f"opc.tcp://{authority(host, port)}")
         with listening(host, port, "--port"):
-            await stack.enter_async_context(endpoint.server)
+            await stack.enter_async_context(server)
         with listening(host, metrics_port, "--metrics-port"):
             metrics_port = await stack.enter_async_context(serve_metrics(loops, host, metrics_port))
-        await stack.enter_async_context(in_background(endpoint.publisher.run(), *(scan.run() for scan in scans)))
+        data_dir = stack.enter_context(claimed(settings.data_dir))
+        await stack.enter_async_context(history.opened(data_dir))
+        state = RigState(loops, data_dir)
+        stack.push_async_callback(state.save)
+
+        def storage_fault() -> str:
+            unusable = f"cannot use {settings.data_dir}" if data_dir != settings.data_dir else ""
+            return unusable or state.fault or history.fault
+
+        # The scans come last, so they end first: no safe output waits for a disk.
+        chores = server.keep_house(), endpoint.publisher.run(), history.run(), state.run()
+        await stack.enter_async_context(in_background(*chores, *(scan.run() for scan in scans)))
         await asyncio.sleep(0)  # each twin takes its first sample
+        server.ready.set()
+        stack.callback(server.hang_up)  # or a write could be answered Good, and neither act nor be saved
         yield Service(
-            f"opc.tcp://{authority(host, endpoint.server.port)}",
+            f"opc.tcp://{authority(host, server.port)}",
             f"http://{authority(host, metrics_port)}/metrics",
             {loop.name: loop for loop in loops},
+            data_dir,
+            thumbprint(security[0].certificate) if security else None,
+            count_clients,
+            storage_fault,
         )

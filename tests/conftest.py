@@ -13,6 +13,22 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _no_real_home(tmp_path_factory):
+    """No test, and no process that it starts, touches the user's own data or takes their password."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TWIN_HOME", str(tmp_path_factory.mktemp("home")))
+        patch.delenv("TWIN_PASSWORD", raising=False)
+        yield
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    """The per-user folder, new for each test."""
+    monkeypatch.setenv("TWIN_HOME", str(tmp_path / ".home"))
+    return tmp_path / ".home"
+
+
 @pytest.fixture
 async def stack():
     """Closes what the test entered, last first."""
@@ -35,8 +51,8 @@ def serve(stack):
 def open_plant(stack):
     """Gives a handle on a served plant, in a session of its own."""
 
-    async def open_(served, name):
-        return await (await stack.enter_async_context(connect(served.url))).plant(name)
+    async def open_(served, name, login=None):
+        return await (await stack.enter_async_context(connect(served.url, login))).plant(name)
 
     return open_
 

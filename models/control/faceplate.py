@@ -95,6 +95,18 @@ class Faceplate:
         self._bad_since, self._blind = None, False
         self.sp, self.op = sp, self.plant.safe_op if self.causes else op
 
+    def resume(self, mode: Mode, chosen: bool, requested: bool, tripped: bool, now: float) -> None:
+        """Take up what was in force before a restart.
+
+        Auto comes back as nobody's choice, with the watchdog running, so that a returning controller selects it anew.
+        """
+        self.mode, self.mode_chosen = mode, requested or (chosen and mode is Mode.MANUAL)
+        self.extend_watchdog(now)
+        if requested:
+            self.force_safe(Cause.REQUESTED)
+        if tripped:
+            self.force_safe(Cause.TRIP)
+
     def go_safe(self) -> None:
         self.mode_chosen = True
         self.force_safe(Cause.REQUESTED)

@@ -1,9 +1,10 @@
 """Creates the nodes of the node table: once as `ProcessLoopType`, and once for each plant."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
-from asyncua import Server, ua
+from asyncua import ua
 
 from twin.models.nodes import (
     COMMON,
@@ -11,6 +12,7 @@ from twin.models.nodes import (
     PLANTS_FOLDER,
     SIMULATION,
     Argument,
+    Condition,
     DataType,
     Folder,
     Method,
@@ -20,119 +22,162 @@ from twin.models.nodes import (
 from twin.models.plants.plant import Plant
 from twin.models.signals import Mode
 from twin.models.units import UNITS
+from twin.servers.opcua.condition_types import CONDITION_TYPES, METHODS, fields_of
 from twin.servers.opcua.variants import VARIANT_TYPES
+from twin.servers.overrides.node_store import Handle, NodeStore
+from twin.servers.overrides.wire import standard
 
-Ids = ua.ObjectIds
+Ids, Class = ua.ObjectIds, ua.NodeClass
 
 ENUMERATIONS: dict[DataType, tuple[Mode, ...]] = {"Mode": (Mode.MANUAL, Mode.AUTO), "ActualMode": tuple(Mode)}
 UNECE = "http://www.opcfoundation.org/UA/units/un/cefact"
 SCALAR, ARRAY = -1, 1
 READ, WRITE = ua.AccessLevel.CurrentRead.mask, ua.AccessLevel.CurrentWrite.mask
+HISTORY = ua.AccessLevel.HistoryRead.mask
+NOTIFIER = 1
+
+Wire = Callable[[Node], None]
+"""Makes a node of the table live, as soon as it exists."""
 
 
 class AddressSpace:
     """Node ids are the dotted paths of the table, such as `tank.Tuning.Kc`."""
 
-    def __init__(self, server: Server, namespace: int) -> None:
-        self._nodes = server.iserver.node_mgt_service
-        self._namespace = namespace
+    def __init__(self, store: NodeStore, namespace: int) -> None:
+        self._store, self._namespace = store, namespace
         self._add_types()
-        self._add_object(PLANTS_FOLDER, _standard(Ids.ObjectsFolder), "Every served loop", Ids.Organizes)
+        objects, server = store[standard(Ids.ObjectsFolder)], store[standard(Ids.Server)]
+        self._plants = self._add_object(PLANTS_FOLDER, objects, Ids.Organizes, "Every served loop", events=NOTIFIER)
+        store.link(server, Ids.HasNotifier, self._plants)
 
     def id(self, path: str) -> ua.NodeId:
         return ua.NodeId(ua.String(path), ua.Int16(self._namespace))
 
-    def add_plant(self, name: str, plant: Plant, nodes: Iterable[Node]) -> None:
-        self._add_object(name, self.id(PLANTS_FOLDER), plant.description, Ids.Organizes, self.id(LOOP_TYPE))
-        for node in nodes:
-            self._add_member(name, node, plant)
+    def add_plant(self, name: str, plant: Plant, prepare: Callable[[], tuple[Iterable[Node], Wire]]) -> None:
+        """`prepare` gives its nodes. It is called when a client first looks inside."""
+        root = self._add_object(name, self._plants, Ids.Organizes, plant.description, self.id(LOOP_TYPE), NOTIFIER)
+        self._store.link(self._plants, Ids.HasEventSource, root)
+        self._store.defer(root, lambda: self._add_members(root, plant, *prepare()))
 
     def _add_types(self) -> None:
         for name, modes in ENUMERATIONS.items():
-            path, enumeration = f"DataTypes/{name}", ua.DataTypeAttributes()
-            self._add(path, _standard(Ids.Enumeration), Ids.HasSubtype, ua.NodeClass.DataType, enumeration)
             labels = [ua.LocalizedText(mode.name.title()) for mode in modes]
-            self._add_property(path, "EnumStrings", labels, Ids.LocalizedText)
-        loop_type = ua.ObjectTypeAttributes(Description=ua.LocalizedText("A control loop on a twin or a rig"))
-        self._add(LOOP_TYPE, _standard(Ids.BaseObjectType), Ids.HasSubtype, ua.NodeClass.ObjectType, loop_type)
-        for node in (*COMMON, *SIMULATION):
-            self._add_member(LOOP_TYPE, node, None)
+            fields = [ua.EnumField(ua.Int64(index), text, text, text.Text) for index, text in enumerate(labels)]
+            kind = self._add(
+                f"DataTypes/{name}",
+                self._store[standard(Ids.Enumeration)],
+                Ids.HasSubtype,
+                Class.DataType,
+                description=f"The values of {name}",
+                IsAbstract=False,
+                DataTypeDefinition=ua.Variant(ua.EnumDefinition(fields)),
+            )
+            self._add_property(kind, "EnumStrings", labels, Ids.LocalizedText)
+        base, description = self._store[standard(Ids.BaseObjectType)], "A control loop on a twin or a rig"
+        root = self._add(LOOP_TYPE, base, Ids.HasSubtype, Class.ObjectType, description=description, IsAbstract=False)
+        self._add_members(root, None, (*COMMON, *SIMULATION), lambda _: None)
 
-    def _add_member(self, root: str, node: Node, plant: Plant | None) -> None:
-        """Without a plant, it is a declaration in the type."""
-        path = f"{root}.{node.name}"
-        parent = self.id(path.rpartition(".")[0])
-        if isinstance(node, Folder):
-            self._add_object(path, parent, node.description, Ids.HasComponent)
-        elif isinstance(node, Method):
-            self._add_method(path, parent, node)
-        else:
-            self._add_variable(path, parent, node, plant)
+    def _add_members(self, root: Handle, plant: Plant | None, nodes: Iterable[Node], wire: Wire) -> None:
+        """Without a plant, they are declarations in the type."""
+        children: dict[str, list[Node]] = {}
+        for node in nodes:
+            children.setdefault(node.name.rpartition(".")[0], []).append(node)
+
+        def fill(parent: Handle, name: str) -> None:
+            for node in children.get(name, ()):
+                path = f"{root.nodeid.Identifier!s}.{node.name}"
+                if isinstance(node, Folder):
+                    folder = self._add_object(path, parent, Ids.HasComponent, node.description)
+                    if any(isinstance(child, Condition) for child in children.get(node.name, ())):
+                        fill(folder, node.name)  # the plant refers to its conditions directly
+                    else:
+                        self._store.defer(folder, partial(fill, folder, node.name))
+                elif isinstance(node, Condition):
+                    kind = standard(CONDITION_TYPES[node.alarm.kind])
+                    condition = self._add_object(path, parent, Ids.HasComponent, node.description, kind)
+                    self._store.link(root, Ids.HasCondition, condition)
+                    self._store.defer(condition, partial(self._fill_condition, condition, node, wire))
+                elif isinstance(node, Method):
+                    self._add_method(path, parent, node)
+                    wire(node)
+                else:
+                    self._add_variable(path, parent, node, plant)
+                    wire(node)
+
+        fill(root, "")
+
+    def _fill_condition(self, root: Handle, condition: Condition, wire: Wire) -> None:
+        path, parents = str(root.nodeid.Identifier), {"": root}
+        for field in fields_of(condition.alarm):
+            parents[field.path] = self._add(
+                f"{path}.{field.path}",
+                parents[field.path.rpartition(".")[0]],
+                Ids.HasProperty if field.kind == Ids.PropertyType else Ids.HasComponent,
+                Class.Variable,
+                standard(field.kind),
+                standard_name=True,
+                **_value_attributes(None, standard(field.data_type)),
+            )
+        for method in METHODS:
+            self._add_method(f"{path}.{method.name}", root, method, standard_name=True)
+        wire(condition)
 
     def _add_object(
-        self, path: str, parent: ua.NodeId, description: str, reference: int, kind: ua.NodeId | None = None
-    ) -> None:
-        attributes = ua.ObjectAttributes(Description=ua.LocalizedText(description))
-        self._add(path, parent, reference, ua.NodeClass.Object, attributes, kind or _standard(Ids.FolderType))
+        self, path: str, parent: Handle, reference: int, text: str, kind: ua.NodeId | None = None, events: int = 0
+    ) -> Handle:
+        kind = kind or standard(Ids.FolderType)
+        return self._add(path, parent, reference, Class.Object, kind, text, EventNotifier=events)
 
-    def _add_variable(self, path: str, parent: ua.NodeId, variable: Variable, plant: Plant | None) -> None:
-        access = READ if variable.writer is None else READ | WRITE
-        attributes = self._value_attributes(ua.Variant(), self._data_type(variable.type), access)
-        attributes.Description = ua.LocalizedText(variable.description)
+    def _add_variable(self, path: str, parent: Handle, variable: Variable, plant: Plant | None) -> None:
+        access = READ | (0 if variable.writer is None else WRITE) | (HISTORY if variable.historized else 0)
         if variable.range:
             kind = Ids.AnalogUnitRangeType
         else:
             kind = Ids.AnalogUnitType if variable.type == "Double" else Ids.BaseDataVariableType
-        self._add(path, parent, Ids.HasComponent, ua.NodeClass.Variable, attributes, _standard(kind))
-        if variable.type == "Double":
-            self._add_property(
-                path, "EngineeringUnits", _unit(variable.unit_for(plant) if plant else ""), Ids.EUInformation
-            )
-        if variable.range:
-            limits = (plant and variable.range_for(plant)) or (0.0, 100.0)
-            self._add_property(path, "EURange", ua.Range(*map(ua.Double, limits)), Ids.Range)
-
-    def _add_method(self, path: str, parent: ua.NodeId, method: Method) -> None:
-        attributes = ua.MethodAttributes(
-            Description=ua.LocalizedText(method.description), Executable=True, UserExecutable=True
+        attributes = _value_attributes(None, self._data_type(variable.type), access)
+        node = self._add(
+            path, parent, Ids.HasComponent, Class.Variable, standard(kind), variable.description, **attributes
         )
-        self._add(path, parent, Ids.HasComponent, ua.NodeClass.Method, attributes)
+        if variable.type == "Double":
+            unit = variable.unit_for(plant) if plant else "" if "{" in variable.unit else variable.unit
+            self._add_property(node, "EngineeringUnits", _unit(unit), Ids.EUInformation)
+        if variable.range:
+            fixed = (0.0, 100.0) if isinstance(variable.range, str) else variable.range
+            limits = (plant and variable.range_for(plant)) or fixed
+            self._add_property(node, "EURange", ua.Range(*map(ua.Double, limits)), Ids.Range)
+
+    def _add_method(self, path: str, parent: Handle, method: Method, standard_name: bool = False) -> None:
+        attributes = {"Executable": True, "UserExecutable": True}
+        node = self._add(
+            path, parent, Ids.HasComponent, Class.Method, None, method.description, standard_name, **attributes
+        )
         for name, arguments in (("InputArguments", method.inputs), ("OutputArguments", method.outputs)):
             if arguments:
-                self._add_property(path, name, [self._argument(argument) for argument in arguments], Ids.Argument)
+                self._add_property(node, name, [self._argument(argument) for argument in arguments], Ids.Argument)
 
-    def _add_property(self, owner: str, name: str, value: Any, data_type: int) -> None:
-        attributes = self._value_attributes(ua.Variant(value), _standard(data_type), READ)
-        path, kind = f"{owner}.{name}", _standard(Ids.PropertyType)
-        self._add(path, self.id(owner), Ids.HasProperty, ua.NodeClass.Variable, attributes, kind)
+    def _add_property(self, owner: Handle, name: str, value: Any, data_type: int) -> None:
+        path, kind = f"{owner.nodeid.Identifier!s}.{name}", standard(Ids.PropertyType)
+        attributes = _value_attributes(value, standard(data_type))
+        self._add(path, owner, Ids.HasProperty, Class.Variable, kind, standard_name=True, **attributes)
 
     def _add(
         self,
         path: str,
-        parent: ua.NodeId,
+        parent: Handle,
         reference: int,
         node_class: ua.NodeClass,
-        attributes: Any,
         kind: ua.NodeId | None = None,
-    ) -> None:
-        name = path.rpartition(".")[2].rpartition("/")[2]
-        attributes.DisplayName = ua.LocalizedText(name)
-        item = ua.AddNodesItem()
-        item.RequestedNewNodeId, item.ParentNodeId = self.id(path), parent
-        item.ReferenceTypeId, item.TypeDefinition = _standard(reference), kind or ua.NodeId()
-        item.BrowseName = ua.QualifiedName(name, 0 if reference == Ids.HasProperty else self._namespace)
-        item.NodeClass, item.NodeAttributes = node_class, attributes
-        self._nodes.add_nodes([item])[0].StatusCode.check()
+        description: str = "",
+        standard_name: bool = False,
+        **attributes: Any,
+    ) -> Handle:
+        name = ua.QualifiedName(path.rpartition(".")[2].rpartition("/")[2], 0 if standard_name else self._namespace)
+        node = self._store.add(self.id(path), name, node_class, kind, Description=description, **attributes)
+        self._store.link(parent, reference, node)
         if path.startswith(f"{LOOP_TYPE}."):
-            optional = path == f"{LOOP_TYPE}.Simulation"
-            self._add_modelling_rule(path, Ids.ModellingRule_Optional if optional else Ids.ModellingRule_Mandatory)
-
-    def _add_modelling_rule(self, path: str, rule: int) -> None:
-        reference = ua.AddReferencesItem()
-        reference.SourceNodeId, reference.TargetNodeId = self.id(path), _standard(rule)
-        reference.ReferenceTypeId, reference.IsForward = _standard(Ids.HasModellingRule), True
-        reference.TargetNodeClass = ua.NodeClass.Object
-        self._nodes.add_references([reference])[0].check()
+            rule = Ids.ModellingRule_Optional if path == f"{LOOP_TYPE}.Simulation" else Ids.ModellingRule_Mandatory
+            self._store.refer(node, Ids.HasModellingRule, standard(rule))
+        return node
 
     def _argument(self, argument: Argument) -> ua.Argument:
         return ua.Argument(
@@ -143,18 +188,21 @@ class AddressSpace:
         )
 
     def _data_type(self, name: DataType) -> ua.NodeId:
-        return self.id(f"DataTypes/{name}") if name in ENUMERATIONS else _standard(VARIANT_TYPES[name].value)
-
-    @staticmethod
-    def _value_attributes(value: ua.Variant, data_type: ua.NodeId, access: int) -> ua.VariableAttributes:
-        rank = ARRAY if isinstance(value.Value, list) else SCALAR
-        return ua.VariableAttributes(
-            Value=value, DataType=data_type, ValueRank=rank, AccessLevel=access, UserAccessLevel=access
-        )
+        return self.id(f"DataTypes/{name}") if name in ENUMERATIONS else standard(VARIANT_TYPES[name].value)
 
 
-def _standard(identifier: int) -> ua.NodeId:
-    return ua.NodeId(ua.Int32(identifier))
+def _value_attributes(value: Any, data_type: ua.NodeId, access: int = READ) -> dict[str, Any]:
+    is_array = isinstance(value, list)
+    return {
+        "Value": None if value is None else ua.Variant(value),
+        "DataType": data_type,
+        "ValueRank": ARRAY if is_array else SCALAR,
+        "ArrayDimensions": ua.Variant([len(value)], ua.VariantType.UInt32) if is_array else None,
+        "AccessLevel": access,
+        "UserAccessLevel": access,
+        "Historizing": bool(access & HISTORY),
+        "MinimumSamplingInterval": 0.0,
+    }
 
 
 def _unit(symbol: str) -> ua.EUInformation:

@@ -2,86 +2,140 @@
 
 import inspect
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
 from asyncua import ua
 
-from twin.models.nodes import NAMESPACE, Method, Variable
-from twin.models.signals import Reading, Status
+from twin.models.nodes import NAMESPACE, Condition, Method, Node, Role, Variable
+from twin.models.signals import Mode, Reading, Status
+from twin.servers.access.certificates import Credentials, application_uri
+from twin.servers.access.gate import Gate
 from twin.servers.loop import Loop
-from twin.servers.opcua.address_space import AddressSpace
+from twin.servers.opcua.address_space import ENUMERATIONS, AddressSpace, Wire
+from twin.servers.opcua.audit import audit
 from twin.servers.opcua.bindings import Binding, bind
+from twin.servers.opcua.conditions import ServedCondition, bind_type_methods
 from twin.servers.opcua.publisher import Publisher
 from twin.servers.opcua.variants import VARIANT_TYPES, decode, encode
 from twin.servers.overrides.live_value import LiveValue
 from twin.servers.overrides.server import UaServer
-from twin.servers.overrides.session import Callee
+from twin.servers.overrides.services.attributes import Callee, Writer
+from twin.servers.overrides.services.history import Historized
+from twin.servers.overrides.session import Session
 from twin.servers.scan import Scan
+from twin.servers.storage.history import History
+from twin.servers.storage.recording import tag
 
 PRODUCT = "Process Twin"
 
 
 class Endpoint:
-    def __init__(self, server: UaServer, space: AddressSpace) -> None:
-        self.server, self.space = server, space
+    def __init__(self, server: UaServer, space: AddressSpace, history: History | None) -> None:
+        self.server, self.space, self._history = server, space, history
         self.publisher = Publisher()
+        self._conditions: list[ServedCondition] = []
+        server.events.retained = lambda: (each.event for each in self._conditions if each.alarm.retained)
+        bind_type_methods(server)
 
     @classmethod
-    async def create(cls, scans: Sequence[Scan]) -> "Endpoint":
+    async def create(
+        cls, scans: Sequence[Scan], history: History | None = None, security: tuple[Credentials, Gate] | None = None
+    ) -> "Endpoint":
         """Ready to listen."""
-        server = UaServer()
+        server, uri = UaServer(), None
         server.name, server.product_uri = PRODUCT, NAMESPACE
         await server.init()
-        await server.set_application_uri(f"{NAMESPACE}:server")
+        if security:
+            server.secure(*security)
+            uri = application_uri(security[0].certificate)
+        await server.set_application_uri(uri or f"{NAMESPACE}:server")
         await server.set_build_info(NAMESPACE, PRODUCT, PRODUCT, version("process-twin"), "0", datetime.now(UTC))
-        server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
-        server.set_identity_tokens([ua.AnonymousIdentityToken])
-        endpoint = cls(server, AddressSpace(server, await server.register_namespace(NAMESPACE)))
+        endpoint = cls(server, AddressSpace(server.store, await server.register_namespace(NAMESPACE)), history)
         for scan in scans:
             endpoint._serve(scan)
         return endpoint
 
     def _serve(self, scan: Scan) -> None:
-        loop, bound = scan.loop, bind(scan)
-        self.space.add_plant(loop.name, loop.plant, [node for node, _ in bound])
-        values = []
-        for node, binding in bound:
-            if isinstance(node, Variable):
-                values.append(self._wire_variable(loop, node, binding))
-            elif isinstance(node, Method):
-                self._wire_method(loop, node, binding)
-        self.publisher.follow(loop, values)
+        loop, watched = scan.loop, self.publisher.follow(scan.loop)
+        conditions = {
+            name: ServedCondition(self.server, self.space.id, loop, each) for name, each in loop.alarms.items()
+        }
+        self._conditions += conditions.values()
 
-        def release(client: Hashable) -> None:
-            if client == loop.faceplate.controller:
-                loop.detach(client)
+        def prepare() -> tuple[list[Node], Wire]:
+            bound = bind(scan)
+            bindings = {node.name: binding for node, binding in bound}
 
-        self.server.iserver.on_session_closed.append(release)
+            def wire(node: Node) -> None:
+                if isinstance(node, Variable):
+                    self._wire_variable(loop, node, bindings[node.name], watched)
+                elif isinstance(node, Method):
+                    self._wire_method(loop, node, bindings[node.name])
+                elif isinstance(node, Condition):
+                    conditions[node.alarm.name].wire(watched)
 
-    def _wire_variable(self, loop: Loop, variable: Variable, binding: Binding) -> LiveValue:
-        node, read, write = self.space.id(f"{loop.name}.{variable.name}"), binding.read, binding.act
+            return [node for node, _ in bound], wire
+
+        def release(session: Session) -> None:
+            if session is loop.faceplate.controller:
+                loop.detach(session)
+
+        self.space.add_plant(loop.name, loop.plant, prepare)
+        self.server.sessions.on_closed.append(release)
+
+    def _wire_variable(self, loop: Loop, variable: Variable, binding: Binding, watched: set[LiveValue]) -> None:
+        server, node, read = self.server, self.space.id(f"{loop.name}.{variable.name}"), binding.read
         assert read is not None
-        if write:
-            self.server.iserver.writers[node] = lambda variant, client: write(decode(variant, variable.type), client)
+        kind = VARIANT_TYPES[variable.type]
         since: Callable[[], float] = (lambda: loop.sampled_at) if variable.name == "PV" else (lambda: loop.changed_at)
-        return LiveValue(self.server.iserver, node, VARIANT_TYPES[variable.type], lambda: _with_status(read()), since)
+        server.add_live_value(node, LiveValue(kind, lambda: _with_status(read()), since, watched))
+        if binding.act:
+            server.writers[node] = _writer(loop, variable, read, binding.act)
+        if limits := variable.range_for(loop.plant):
+            server.spans[node] = limits[1] - limits[0]
+        if variable.historized and self._history:
+            server.historized[node] = Historized(self._history, tag(loop, variable.name), kind)
 
     def _wire_method(self, loop: Loop, method: Method, binding: Binding) -> None:
         path, act = f"{loop.name}.{method.name}", binding.act
         assert act is not None
 
-        async def call(variants: Sequence[ua.Variant], client: Hashable) -> list[ua.Variant]:
-            result = act(
-                *(decode(each, wanted.type) for each, wanted in zip(variants, method.inputs, strict=True)), client
-            )
+        async def call(variants: Sequence[ua.Variant], session: Session) -> list[ua.Variant]:
+            inputs = [decode(each, wanted.type) for each, wanted in zip(variants, method.inputs, strict=True)]
+            result = act(*inputs, session)
             outputs = await result if inspect.iscoroutine(result) else result
+            if not method.cyclic:
+                audit(session, f"called {path}({', '.join(map(repr, inputs))})")
             return [encode(each, wanted.type) for each, wanted in zip(outputs or (), method.outputs, strict=True)]
 
-        owners = (self.space.id(path.rpartition(".")[0]), self.space.id(loop.name))
-        self.server.iserver.callees[self.space.id(path)] = Callee(owners, len(method.inputs), call)
+        callee = Callee(method.caller, len(method.inputs), call)
+        owners = (path.rpartition(".")[0], loop.name)
+        self.server.callees[self.space.id(path)] = {self.space.id(owner): callee for owner in owners}
+
+
+def _writer(loop: Loop, variable: Variable, read: Callable[[], Any], act: Callable[..., Any]) -> Writer:
+    assert variable.writer is not None
+    role, faceplate = variable.writer, loop.faceplate
+
+    def reports(session: Session) -> bool:
+        return variable.reported and session is faceplate.controller
+
+    def shown(value: Any) -> str:
+        if value is None:
+            return "none"
+        return Mode(value).name.title() if variable.type in ENUMERATIONS else repr(value)
+
+    def write(variant: ua.Variant, session: Session) -> None:
+        old, new = _with_status(read())[0], decode(variant, variable.type)
+        routine = reports(session) and (variable.name != "OP" or faceplate.mode is Mode.AUTO)
+        act(new, session)
+        if not routine:
+            audit(session, f"wrote {loop.name}.{variable.name}: {shown(old)} -> {shown(new)}")
+
+    return Writer(lambda session: session.user.role >= (Role.OPERATOR if reports(session) else role), write)
 
 
 def _with_status(value: Any) -> tuple[Any, int]:

@@ -16,6 +16,8 @@ VARIANT_TYPES: dict[DataType, ua.VariantType] = {
     "String": _Type.String,
     "Boolean": _Type.Boolean,
     "StatusCode": _Type.StatusCode,
+    "ByteString": _Type.ByteString,
+    "LocalizedText": _Type.LocalizedText,
     "Mode": _Type.Int32,
     "ActualMode": _Type.Int32,
 }

@@ -1,47 +1,70 @@
 """Variables that are worked out when somebody looks, so that a node which nobody reads costs nothing."""
 
+import time
 from collections.abc import Callable
 from datetime import UTC
 from typing import Any
 
 from asyncua import ua
-from asyncua.server.internal_server import InternalServer
+
+from twin.models.signals import microseconds
+from twin.servers.overrides.wire import Value, status_code, variant_bytes
+
+Subscriber = Callable[[Value], None]
 
 
 class LiveValue:
-    """`current` gives the value and its status; `since` gives the POSIX time from which they hold."""
+    """`current` gives the value and its status; `since` gives the POSIX time from which they hold.
+
+    While it has subscribers it is a member of `watched`, whose owner calls `push` after each change.
+    """
 
     def __init__(
         self,
-        server: InternalServer,
-        node: ua.NodeId,
         variant_type: ua.VariantType,
         current: Callable[[], tuple[Any, int]],
         since: Callable[[], float],
+        watched: set["LiveValue"],
     ) -> None:
-        self._variant_type, self._current, self._since = variant_type, current, since
-        self._pushed: tuple[Any, int] | None = None
-        self.subscribers = server.aspace[node].attributes[ua.AttributeIds.Value].datachange_callbacks
-        server.aspace.set_attribute_value_callback(node, ua.AttributeIds.Value, self._read)
+        self._variant_type, self._current, self._since, self._watched = variant_type, current, since, watched
+        self._subscribers: set[Subscriber] = set()
+        self._pushed: object = None
+        self.time_is_news = False
+        """Whether some subscriber wants a value again when only its timestamp has changed."""
 
-    async def push(self) -> None:
+    def subscribe(self, subscriber: Subscriber) -> None:
+        self._subscribers.add(subscriber)
+        self._watched.add(self)
+
+    def unsubscribe(self, subscriber: Subscriber) -> None:
+        self._subscribers.discard(subscriber)
+        if not self._subscribers:
+            self._watched.discard(self)
+            self.time_is_news = False
+
+    def push(self) -> None:
         """Tell the subscribers, if there is news."""
         current = self._current()
-        if current != self._pushed:
-            self._pushed = current
-            value = self._data_value(*current)
-            for handle, subscriber in list(self.subscribers.items()):
-                if handle in self.subscribers:
-                    await subscriber(handle, value)
+        news = (current, self._since()) if self.time_is_news else current
+        if news != self._pushed:
+            self._pushed = news
+            value = self._value(*current)
+            for subscriber in self._subscribers:
+                subscriber(value)
 
-    def _read(self, node: ua.NodeId, attribute: ua.AttributeIds) -> ua.DataValue:
+    def sample(self) -> Value:
         self._pushed = None  # a new subscriber starts from this value, not from the last one pushed
-        return self._data_value(*self._current())
+        return self._value(*self._current())
 
-    def _data_value(self, value: Any, status: int) -> ua.DataValue:
+    def read(self) -> ua.DataValue:
+        plain, status = self._current()
         return ua.DataValue(
-            ua.Variant() if value is None else ua.Variant(value, self._variant_type),
-            ua.StatusCode(ua.UInt32(status)),
-            SourceTimestamp=ua.DateTime.fromtimestamp(self._since(), UTC),
+            ua.Variant() if plain is None else ua.Variant(plain, self._variant_type),
+            status_code(status),
+            SourceTimestamp=ua.DateTime.fromtimestamp(microseconds(self._since()) / 1e6, UTC),
             ServerTimestamp=ua.DateTime.now(UTC),
         )
+
+    def _value(self, plain: Any, status: int) -> Value:
+        variant = variant_bytes(plain, self._variant_type)
+        return Value(plain, variant, status, microseconds(self._since()), microseconds(time.time()))

@@ -1,37 +1,156 @@
 """asyncua's server, with the overrides in place."""
 
 import asyncio
-from contextlib import suppress
+import secrets
+from datetime import UTC
+from time import monotonic
+from typing import Any
 from urllib.parse import urlsplit, urlunsplit
 
-from asyncua import Server
+from asyncua import Server, ua
+from asyncua.common.connection import TransportLimits
 
-from twin.servers.overrides.session import GuardedServer
+from twin.servers.access.certificates import Credentials
+from twin.servers.access.gate import Gate
+from twin.servers.overrides import capabilities, decoding, limits
+from twin.servers.overrides.channel import Channel, Service
+from twin.servers.overrides.events import Event, EventHub
+from twin.servers.overrides.live_value import LiveValue
+from twin.servers.overrides.node_store import NodeStore
+from twin.servers.overrides.services import attributes, history, login, subscriptions, views
+from twin.servers.overrides.session import Sessions
+from twin.servers.overrides.wire import standard
+
+ROUND = 1.0
+"""Seconds between checks for expired sessions, idle connections and withdrawn users."""
+ENCRYPTED = [
+    ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt,
+    ua.SecurityPolicyType.Aes128Sha256RsaOaep_SignAndEncrypt,
+    ua.SecurityPolicyType.Aes256Sha256RsaPss_SignAndEncrypt,
+]
 
 
 class UaServer(Server):
-    iserver: GuardedServer
+    """Clients can change nothing except through `writers` and `callees`, which is by method and then by object.
+
+    It listens from `start`, and answers from when `ready` is set.
+    """
+
+    store: NodeStore
+    port: int
 
     def __init__(self) -> None:
-        super().__init__(iserver=GuardedServer())
+        super().__init__()
+        decoding.check_array_lengths()
+        self.application_type = ua.ApplicationType.Server
+        self.limits = TransportLimits(limits.CHUNK_BYTES, limits.CHUNK_BYTES, 1024, limits.MESSAGE_BYTES)
+        self.set_security_policy([ua.SecurityPolicyType.NoSecurity])
+        self.set_identity_tokens([ua.AnonymousIdentityToken])
+        self.disable_clock()  # the clock's nodes are worked out when they are read
+        self.iserver.view_service = views.Views(self.iserver.aspace)
+        self.services: dict[Any, Service] = {
+            kind: service
+            for module in (login, attributes, views, subscriptions, history)
+            for kind, service in module.SERVICES.items()
+        }
+        self.gate: Gate | None = None
+        self.sessions, self.events, self.ready = Sessions(), EventHub(), asyncio.Event()
+        self.writers: dict[ua.NodeId, attributes.Writer] = {}
+        self.callees: dict[ua.NodeId, dict[ua.NodeId, attributes.Callee]] = {}
+        self.live_values: dict[ua.NodeId, LiveValue] = {}
+        self.spans: dict[ua.NodeId, float] = {}
+        self.historized: dict[ua.NodeId, history.Historized] = {}
+        self.started_at = ua.DateTime.now(UTC)
+        self._channels: dict[Channel, asyncio.Task[None]] = {}
 
     @property
-    def port(self) -> int:
-        """The port that it listens on, also when it was asked for any free one."""
-        assert self.bserver is not None
-        return int(self.bserver.port)
+    def policies(self) -> list[Any]:
+        return self._policies
+
+    async def init(self, shelf_file: Any = None) -> None:
+        await super().init()
+        self.store = NodeStore(self.iserver.aspace)
+        subscriptions.bind_standard_methods(self)
+
+    def secure(self, credentials: Credentials, gate: Gate) -> None:
+        self.iserver.certificate, self.iserver.private_key = credentials
+        self.gate = gate
+        self.set_security_policy(ENCRYPTED)
+        self.set_identity_tokens([ua.UserNameIdentityToken])
+
+    def add_live_value(self, node: ua.NodeId, value: LiveValue) -> None:
+        self.live_values[node] = value
+        self.store.compute(node, value.read)
+
+    def system_event(self, kind: int) -> Event:
+        now, name = ua.DateTime.now(UTC), ua.ObjectIdNames[kind].removesuffix("EventType")
+        fields = {
+            "EventId": secrets.token_bytes(16),
+            "EventType": standard(kind),
+            "SourceNode": standard(ua.ObjectIds.Server),
+            "SourceName": "Server",
+            "Time": now,
+            "ReceiveTime": now,
+            "Message": ua.LocalizedText(name),
+            "Severity": ua.UInt16(1),
+        }
+        return Event({path: ua.Variant(value) for path, value in fields.items()}, ())
 
     async def start(self) -> None:
-        await super().start()
+        await self._setup_server_nodes()
+        await self.iserver.start()
+        capabilities.describe(self)
+        self._listener = await asyncio.start_server(self._accept, self.endpoint.hostname, self.endpoint.port)
+        self.port = self._listener.sockets[0].getsockname()[1]
         for endpoint in self.iserver.endpoints:
             url = urlsplit(endpoint.EndpointUrl or "")
             endpoint.EndpointUrl = urlunsplit(url._replace(netloc=f"{url.netloc.rpartition(':')[0]}:{self.port}"))
 
+    def hang_up(self) -> None:
+        """Serve no further request."""
+        self._listener.close()
+        for channel, task in self._channels.items():
+            channel.transport.abort()
+            task.cancel()
+
     async def stop(self) -> None:
-        # asyncua would wait up to a second for the task that keeps its clock node.
-        clock, self.iserver.time_task = self.iserver.time_task, None
-        if clock:
-            clock.cancel()
-            with suppress(asyncio.CancelledError):
-                await clock
-        await super().stop()
+        self.hang_up()
+        await asyncio.gather(*self._channels.values(), return_exceptions=True)
+        for session in list(self.sessions.by_token.values()):
+            self.sessions.close(session)
+        for subscription, _ in list(self.sessions.subscriptions.values()):
+            subscription.close()
+        await self.iserver.stop()
+
+    async def keep_house(self) -> None:
+        while True:
+            await asyncio.sleep(ROUND)
+            self.sessions.expire()
+            active = [session for session in self.sessions.by_token.values() if session.activated]
+            for session in active:
+                if session.channel:
+                    session.channel.used_at = monotonic()
+            for channel in self._channels:
+                if monotonic() - channel.used_at > limits.LOGIN_TIME:
+                    channel.transport.abort()
+            if self.gate and active:
+                withdrawn = await self.gate.withdrawn({session.user for session in active})
+                for session in active:
+                    if session.user in withdrawn:
+                        self.sessions.close(session)
+
+    def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        if len(self._channels) >= 2 * limits.CONNECTIONS or not self._listener.is_serving():
+            writer.transport.abort()  # even a polite refusal holds a socket for a while
+            return
+        channel = Channel(self, reader, writer)
+        self._channels[channel] = asyncio.create_task(self._serve(channel, len(self._channels) < limits.CONNECTIONS))
+
+    async def _serve(self, channel: Channel, welcome: bool) -> None:
+        try:
+            await self.ready.wait()
+            await (channel.serve() if welcome else channel.refuse(ua.StatusCodes.BadTcpServerTooBusy))
+        finally:
+            del self._channels[channel]
+            channel.transport.abort()
+            self.sessions.disconnect(channel)

@@ -1,99 +1,135 @@
-"""Writes and calls that each get their own status and know their caller.
+"""Sessions, and who owns what.
 
-asyncua accepts NaN and arrays for a scalar, fails a whole request when one item is refused, and hands a method
-neither its caller nor checked arguments.
+asyncua counts its tokens and subscription ids up from the same number at every start, and checks no owner. After a
+restart, a returning client can land in a newcomer's session and be sent that client's values.
 """
 
-import logging
-from collections.abc import Awaitable, Callable, Hashable, Sequence
-from typing import Any, NamedTuple
+import secrets
+from collections.abc import Callable
+from time import monotonic
+from typing import TYPE_CHECKING
 
 from asyncua import ua
-from asyncua.crypto.permission_rules import User, UserRole
-from asyncua.server.internal_server import InternalServer
-from asyncua.server.internal_session import InternalSession
 
 from twin.models.errors import RefusedError
+from twin.servers.access.identity import NOBODY, Identity
+from twin.servers.overrides import limits
+from twin.servers.overrides.subscription import Outbox, Subscription
 
-log = logging.getLogger(__name__)
+if TYPE_CHECKING:
+    from twin.servers.overrides.channel import Channel
 
-Writer = Callable[[ua.Variant, Hashable], None]
-"""Takes the value and the caller; raises RefusedError."""
-
-
-class Callee(NamedTuple):
-    owners: tuple[ua.NodeId, ...]
-    argument_count: int
-    call: Callable[[Sequence[ua.Variant], Hashable], Awaitable[list[ua.Variant]]]
+_Codes = ua.StatusCodes
 
 
-class _NoAdmins:
-    """asyncua's own user manager lets anybody who says `admin` add, delete and redefine nodes."""
+class Session:
+    """`channel` is None while its link is down. `certificate` is that of the channel on which it was created."""
 
-    def get_user(self, iserver: InternalServer, username: str | None = None, **_: Any) -> User:
-        return User(UserRole.User, username)
+    def __init__(self, channel: "Channel", application: str, timeout: float) -> None:
+        self.id = ua.NodeId(ua.Int32(secrets.randbits(31)), ua.Int16(1))
+        self.token = ua.NodeId(ua.ByteString(secrets.token_bytes(32)))
+        self.nonce = secrets.token_bytes(32)
+        self.channel: Channel | None = channel
+        self.certificate, self.peer = channel.certificate, channel.peer
+        self.application, self.timeout = application, timeout
+        self.user: Identity = NOBODY
+        self.outbox = Outbox()
+        self.heard_at = monotonic()
+
+    @property
+    def activated(self) -> bool:
+        return self.user is not NOBODY
+
+    @property
+    def owner(self) -> tuple[object, ...]:
+        """Equal for sessions that may take over each other's subscriptions."""
+        return self.user.name, self.certificate, self.application
 
 
-class GuardedServer(InternalServer):
-    """Clients can change nothing except through `writers` and `callees`."""
-
+class Sessions:
     def __init__(self) -> None:
-        super().__init__(_NoAdmins())  # type: ignore[arg-type]
-        self.writers: dict[ua.NodeId, Writer] = {}
-        self.callees: dict[ua.NodeId, Callee] = {}
-        self.on_session_closed: list[Callable[[Hashable], None]] = []
+        self.on_closed: list[Callable[[Session], None]] = []
+        self.by_token: dict[ua.NodeId, Session] = {}
+        self.subscriptions: dict[int, tuple[Subscription, Session]] = {}
 
-    def create_session(self, name: str, user: User | None = None, external: bool = False) -> InternalSession:
-        return _Session(self, self.aspace, self.subscription_service, name, user or User(), external)
+    @property
+    def connected(self) -> int:
+        return sum(session.activated and session.channel is not None for session in self.by_token.values())
 
+    @property
+    def items(self) -> int:
+        return sum(len(subscription.items) for subscription, _ in self.subscriptions.values())
 
-class _Session(InternalSession):
-    iserver: GuardedServer
+    def on(self, channel: "Channel") -> list[Session]:
+        return [session for session in self.by_token.values() if session.channel is channel]
 
-    async def write(self, params: ua.WriteParameters) -> list[ua.StatusCode]:
-        return [ua.StatusCode(ua.UInt32(self._write(item))) for item in params.NodesToWrite or ()]
+    def open(self, channel: "Channel", application: str, timeout: float) -> Session:
+        if len(self.on(channel)) >= limits.SESSIONS_PER_CONNECTION:
+            raise RefusedError(_Codes.BadTooManySessions, "the connection has too many sessions")
+        if len(self.by_token) >= limits.SESSIONS:
+            idle = [each for each in self.by_token.values() if not (each.activated and each.channel)]
+            if not idle:
+                raise RefusedError(_Codes.BadTooManySessions, "the server has too many sessions")
+            self.close(min(idle, key=lambda each: (each.activated, each.heard_at)))
+        session = Session(channel, application, limits.clamp(timeout, *limits.SESSION_TIMEOUTS))
+        self.by_token[session.token] = session
+        return session
 
-    async def call(self, params: list[ua.CallMethodRequest]) -> list[ua.CallMethodResult]:
-        return [await self._call(request) for request in params or ()]
+    def close(self, session: Session, delete_subscriptions: bool = True) -> None:
+        if self.by_token.pop(session.token, None):
+            session.outbox.dismiss(_Codes.BadSessionClosed)
+            session.channel = None
+            for listener in self.on_closed:
+                listener(session)
+        if delete_subscriptions:
+            for subscription in list(session.outbox.subscriptions.values()):
+                subscription.close()
 
-    async def close_session(self, delete_subs: bool = True) -> None:
-        for listener in self.iserver.on_session_closed:
-            listener(self)
-        await super().close_session(delete_subs)
+    def disconnect(self, channel: "Channel") -> None:
+        """A session with subscriptions waits for its client to come back. Any other has nothing to wait for."""
+        for session in self.on(channel):
+            session.outbox.waiting.clear()
+            session.channel = None
+            if not session.outbox.subscriptions:
+                self.close(session)
 
-    def _write(self, item: ua.WriteValue) -> int:
-        if item.NodeId not in self.aspace:
-            return ua.StatusCodes.BadNodeIdUnknown
-        writer = self.iserver.writers.get(item.NodeId)
-        if writer is None or item.AttributeId != ua.AttributeIds.Value:
-            return ua.StatusCodes.BadNotWritable
-        if item.IndexRange:
-            return ua.StatusCodes.BadIndexRangeInvalid
-        if item.Value.StatusCode is not None and not item.Value.StatusCode.is_good():
-            return ua.StatusCodes.BadWriteNotSupported
-        try:
-            writer(item.Value.Value or ua.Variant(), self)
-        except RefusedError as refusal:
-            log.debug("write to %s refused: %s", item.NodeId.Identifier, refusal)
-            return refusal.status
-        return ua.StatusCodes.Good
+    def expire(self) -> None:
+        for session in list(self.by_token.values()):
+            if monotonic() - session.heard_at > (session.timeout if session.activated else limits.LOGIN_TIME):
+                self.close(session)
 
-    async def _call(self, request: ua.CallMethodRequest) -> ua.CallMethodResult:
-        callee, arguments = self.iserver.callees.get(request.MethodId), request.InputArguments or []
-        if request.ObjectId not in self.aspace:
-            return _failed(ua.StatusCodes.BadNodeIdUnknown)
-        if callee is None or request.ObjectId not in callee.owners:
-            return _failed(ua.StatusCodes.BadMethodInvalid)
-        if len(arguments) < callee.argument_count:
-            return _failed(ua.StatusCodes.BadArgumentsMissing)
-        if len(arguments) > callee.argument_count:
-            return _failed(ua.StatusCodes.BadTooManyArguments)
-        try:
-            return ua.CallMethodResult(OutputArguments=await callee.call(arguments, self))
-        except RefusedError as refusal:
-            log.debug("call of %s refused: %s", request.MethodId.Identifier, refusal)
-            return _failed(refusal.status)
+    def subscribe(self, session: Session, enabled: bool) -> Subscription:
+        if len(self.subscriptions) >= limits.SUBSCRIPTIONS:
+            abandoned = next((each for each, owner in self.subscriptions.values() if not owner.channel), None)
+            if abandoned is None:
+                raise RefusedError(_Codes.BadTooManySubscriptions, "the server has too many subscriptions")
+            abandoned.close(_Codes.BadTimeout)
+        self._check_room(session)
+        while (number := secrets.randbits(31)) in self.subscriptions or not number:
+            pass
+        subscription = Subscription(number, enabled, lambda: self.subscriptions.pop(number))
+        session.outbox.add(subscription)
+        self.subscriptions[number] = subscription, session
+        return subscription
 
+    def transfer(self, number: int, session: Session) -> Subscription:
+        if number not in self.subscriptions:
+            raise RefusedError(_Codes.BadSubscriptionIdInvalid, "there is no such subscription")
+        subscription, holder = self.subscriptions[number]
+        if holder is not session:
+            # Anonymous clients all look alike, so one that is still connected keeps what it has.
+            if holder.owner != session.owner or (holder.channel and not holder.certificate):
+                raise RefusedError(_Codes.BadUserAccessDenied, "the subscription is another client's")
+            self._check_room(session)
+            if session.outbox.items + len(subscription.items) > limits.ITEMS_PER_SESSION:
+                raise RefusedError(_Codes.BadTooManyMonitoredItems, "the session has too many items")
+            holder.outbox.remove(subscription, _Codes.GoodSubscriptionTransferred if holder.channel else None)
+            session.outbox.add(subscription)
+            self.subscriptions[number] = subscription, session
+        subscription.unattended = 0
+        return subscription
 
-def _failed(status: int) -> ua.CallMethodResult:
-    return ua.CallMethodResult(StatusCode=ua.StatusCode(ua.UInt32(status)))
+    @staticmethod
+    def _check_room(session: Session) -> None:
+        if len(session.outbox.subscriptions) >= limits.SUBSCRIPTIONS_PER_SESSION:
+            raise RefusedError(_Codes.BadTooManySubscriptions, "the session has too many subscriptions")

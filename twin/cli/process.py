@@ -2,21 +2,63 @@
 
 import asyncio
 import gc
+import io
 import logging
 import os
+import queue
 import signal
 import sys
 import threading
 from collections.abc import Callable, Coroutine
-from typing import Any
+from contextlib import suppress
+from typing import Any, TextIO
 
 CHILD_MARK = "TWIN_STOP_WITH_STDIN"
 """Set for a child process, which then stops when its standard input closes: so also when its parent is killed."""
+MAX_UNWRITTEN_LINES = 10_000
+LAST_LINES_TIMEOUT = 2.0
+
+
+class _BackgroundLog(logging.Handler):
+    """Writes to standard error from a thread: a full pipe or a frozen terminal must not hold up a watchdog."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+        self._dropped = 0
+        self._writer = threading.Thread(target=self._write, args=(sys.stderr,), daemon=True)
+        self._writer.start()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if self._lines.qsize() >= MAX_UNWRITTEN_LINES:
+            self._dropped += 1
+            return
+        if self._dropped:
+            self._lines.put(f"({self._dropped} lines were lost while the log was not being read)")
+            self._dropped = 0
+        self._lines.put(self.format(record))
+
+    def finish(self) -> None:
+        self._lines.put(None)
+        self._writer.join(LAST_LINES_TIMEOUT)
+
+    def _write(self, stream: TextIO) -> None:
+        for line in iter(self._lines.get, None):
+            with suppress(OSError, ValueError):
+                try:
+                    descriptor = stream.fileno()
+                except io.UnsupportedOperation:
+                    print(line, file=stream)
+                else:  # past the stream's lock, which a stuck thread would still hold when Python exits
+                    os.write(descriptor, f"{line}\n".encode(stream.encoding, "backslashreplace"))
 
 
 def run_until_stopped(job: Callable[[asyncio.Event], Coroutine[Any, Any, None]], level: int = logging.INFO) -> None:
     """Run a job, and set its event on Ctrl-C, SIGTERM or a closed terminal."""
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%H:%M:%S", level=level)
+    log = _BackgroundLog()
+    logging.basicConfig(
+        format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S", level=level, handlers=[log]
+    )
     for library in ("asyncua", "pymodbus"):  # they log, with tracebacks, what is reported here in plain words
         logging.getLogger(library).setLevel(logging.CRITICAL)
 
@@ -35,7 +77,11 @@ def run_until_stopped(job: Callable[[asyncio.Event], Coroutine[Any, Any, None]],
             threading.Thread(target=lambda: request_stop(os.read(sys.stdin.fileno(), 1)), daemon=True).start()
         await job(stop)
 
-    asyncio.run(main())
+    try:
+        asyncio.run(main())
+    finally:
+        logging.getLogger().removeHandler(log)
+        log.finish()
 
 
 def settle_memory() -> None:

@@ -1,12 +1,23 @@
 """`twin serve`"""
 
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 if TYPE_CHECKING:
     from asyncio import Event
+
+DataDirOption = Annotated[Path | None, Option(metavar="DIR", help="The server's; by default that of port 4840.")]
+
+
+def data_dir_or_default(data_dir: Path | None) -> Path:
+    """For the commands that look after a server's data."""
+    from twin.servers.config import ServerTable
+    from twin.servers.storage.folders import default_data_dir
+
+    return data_dir.expanduser() if data_dir else default_data_dir(ServerTable().port)
 
 
 @dataclass
@@ -18,10 +29,15 @@ class ServerOptions:
     metrics_port: Annotated[int | None, Option(help="For Prometheus; 9840 by default.")] = None
     speed: Annotated[float | None, Option(metavar="N", help="Run twins at N times real time.")] = None
     lockstep: Annotated[bool, Option("--lockstep", help="Move time only when a client steps it.")] = False
+    data_dir: Annotated[
+        Path | None, Option(metavar="DIR", help="For history, state and users; by default this user's, by port.")
+    ] = None
+    secure: Annotated[bool, Option("--secure", help="Ask for encryption, a trusted certificate and a login.")] = False
     insecure: Annotated[bool, Option("--insecure", help="Listen beyond loopback with no security.")] = False
 
     def table(self) -> dict[str, Any]:
-        return {key: value for key, value in asdict(self).items() if value is not None and value is not False}
+        given = {**asdict(self), "data_dir": self.data_dir and self.data_dir.expanduser().absolute()}
+        return {key: value for key, value in given.items() if value is not None and value is not False}
 
 
 def serve(
@@ -33,8 +49,11 @@ def serve(
     """Serve twins and rigs over OPC UA, with Prometheus metrics."""
     from twin.cli.process import run_until_stopped, settle_memory
     from twin.servers.config import load_config
+    from twin.servers.storage.folders import default_data_dir
 
     config = load_config(sources, options.table())
+    if config.server.data_dir is None and config.server.port:
+        config = config.keeping_data_in(default_data_dir(config.server.port))
 
     async def job(stop: "Event") -> None:
         from twin.servers import service
@@ -42,7 +61,14 @@ def serve(
         async with service.serve(config) as served:
             settle_memory()
             plants = ", ".join(f"{loop.name} ({loop.kind})" for loop in served.loops.values())
-            print(f"OPC UA   {served.url}\nMetrics  {served.metrics_url}\nPlants   {plants}", flush=True)
+            lines = {
+                "OPC UA": served.url,
+                "Metrics": served.metrics_url,
+                "Plants": plants,
+                "Data": served.data_dir or "in memory only; give --data-dir to keep it",
+                "Secure": served.thumbprint and f"certificate {served.thumbprint}",
+            }
+            print("\n".join(f"{label:9}{text}" for label, text in lines.items() if text), flush=True)
             await stop.wait()
 
     run_until_stopped(job)

@@ -94,7 +94,7 @@ async def test_no_client_can_add_delete_or_redefine_nodes(served, tank):
             pv.set_writable(),
             pv.write_attribute(ua.AttributeIds.DisplayName, ua.DataValue(ua.LocalizedText("Other"))),
         ):
-            with pytest.raises(ua.UaStatusCodeError, match=r"BadUserAccessDenied|BadNotWritable"):
+            with pytest.raises(ua.UaStatusCodeError, match=r"BadServiceUnsupported|BadNotWritable"):
                 await attempt
     assert await tank.read("PV") == 116
 

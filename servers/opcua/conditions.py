@@ -1,0 +1,157 @@
+"""The alarms as OPC UA conditions: their events, their variables and their methods."""
+
+import asyncio
+import logging
+import secrets
+import time
+from collections.abc import Callable, Sequence
+from datetime import UTC
+from functools import cached_property, partial
+from typing import Any
+
+from asyncua import ua
+
+from twin.models.alarms import Alarm
+from twin.models.errors import RefusedError
+from twin.models.nodes import PLANTS_FOLDER, Role
+from twin.models.signals import Status
+from twin.servers.loop import Loop
+from twin.servers.opcua.audit import audit
+from twin.servers.opcua.condition_types import CONDITION_TYPES, LIMITS, fields_of
+from twin.servers.opcua.variants import decode
+from twin.servers.overrides.events import CONDITION_ID, Event
+from twin.servers.overrides.live_value import LiveValue
+from twin.servers.overrides.server import UaServer
+from twin.servers.overrides.services.attributes import Callee
+from twin.servers.overrides.session import Session
+from twin.servers.overrides.wire import standard, status_code
+
+log = logging.getLogger(__name__)
+
+Ids = ua.ObjectIds
+
+TYPE_METHODS = {
+    "Acknowledge": (Ids.AcknowledgeableConditionType, Ids.AcknowledgeableConditionType_Acknowledge),
+    "AddComment": (Ids.ConditionType, Ids.ConditionType_AddComment),
+}
+"""Most clients call a condition through the method of its type."""
+
+
+def bind_type_methods(server: UaServer) -> None:
+    async def refuse(*_: object) -> list[ua.Variant]:
+        raise RefusedError(ua.StatusCodes.BadNodeIdInvalid, "the object should be a condition, not its type")
+
+    for owner, method in TYPE_METHODS.values():
+        server.callees[standard(method)] = {standard(owner): Callee(Role.OPERATOR, 2, refuse)}
+
+
+class ServedCondition:
+    """An EventId is this condition's own random prefix and the alarm's revision, so none is valid after a restart."""
+
+    def __init__(self, server: UaServer, node_id: Callable[[str], ua.NodeId], loop: Loop, alarm: Alarm) -> None:
+        self.alarm = alarm
+        self._server, self._id, self._loop = server, node_id, loop
+        self._path = f"{loop.name}.Alarms.{alarm.definition.name}"
+        self._prefix = secrets.token_bytes(8)
+        self._changed_at = self._switched_at = time.time()
+        self._active, self._above, self._quality = False, True, 0
+        self._event: Event | None = None
+        alarm.listeners.append(self._note)
+
+    @property
+    def event(self) -> Event:
+        """The present state."""
+        if self._event is None:
+            values = self._values()
+            fields = {
+                field.path: ua.Variant() if (value := values[field.path]) is None else ua.Variant(value, kind)
+                for field in fields_of(self.alarm.definition)
+                for kind in [field.variant_type]
+            }
+            notifiers = standard(Ids.Server), self._id(PLANTS_FOLDER), self._id(self._loop.name)
+            self._event = Event({**fields, CONDITION_ID: ua.Variant(self._id(self._path))}, self._types, notifiers)
+        return self._event
+
+    def wire(self, watched: set[LiveValue]) -> None:
+        server, node = self._server, self._id(self._path)
+        for field in fields_of(self.alarm.definition):
+            value = LiveValue(field.variant_type, partial(self._field, field.path), lambda: self._changed_at, watched)
+            server.add_live_value(self._id(f"{self._path}.{field.path}"), value)
+        for name, act in (("Acknowledge", self.alarm.acknowledge), ("AddComment", self.alarm.add_comment)):
+            callee = Callee(Role.OPERATOR, 2, partial(self._call, name, act))
+            server.callees[self._id(f"{self._path}.{name}")] = {node: callee}
+            server.callees[standard(TYPE_METHODS[name][1])][node] = callee
+
+    @cached_property
+    def _types(self) -> set[ua.NodeId]:
+        return set(self._server.store.lineage(standard(CONDITION_TYPES[self.alarm.definition.kind])))
+
+    def _field(self, path: str) -> tuple[Any, int]:
+        return self.event.fields[path].Value, 0
+
+    def _note(self, alarm: Alarm) -> None:
+        pv, self._quality = self._loop.reading
+        self._changed_at, self._event = time.time(), None
+        if alarm.active != self._active:
+            self._active, self._switched_at = alarm.active, self._changed_at
+            self._above = pv is None or pv >= self._loop.faceplate.sp
+            log.info("%s is %s", self._path, "active" if alarm.active else "back to normal")
+        if any(self._server.events.subscribers.values()):  # their filters are not the scan's business
+            asyncio.get_running_loop().call_soon(self._server.events.emit, self.event)
+
+    async def _call(
+        self, name: str, act: Callable[[int, str, str], None], arguments: Sequence[ua.Variant], session: Session
+    ) -> list[ua.Variant]:
+        event_id, comment = arguments[0].Value, arguments[1].Value
+        if not isinstance(comment, str | None):  # plain text, or nothing, will do
+            comment = decode(arguments[1], "LocalizedText").Text
+        if not isinstance(event_id, bytes) or len(event_id) != 16 or not event_id.startswith(self._prefix):
+            raise RefusedError(Status.BAD_EVENT_ID_UNKNOWN, "that is not an event of this condition")
+        with self._loop.changing():
+            act(int.from_bytes(event_id[8:]), session.user.name, comment or "")
+        audit(session, f"called {self._path}.{name}({comment or ''!r})")
+        return []
+
+    def _values(self) -> dict[str, Any]:
+        alarm, definition, name = self.alarm, self.alarm.definition, self._loop.name
+        stamp = ua.DateTime.fromtimestamp(self._changed_at, UTC)
+        limit = "" if alarm.limit is None else f" (limit {alarm.limit:g} {self._loop.plant.pv.unit}".rstrip() + ")"
+        message = f"{name}: {definition.message}{limit}" if alarm.active else f"{name}: {definition.name} is normal"
+        values = {
+            "EventId": self._prefix + alarm.revision.to_bytes(8),
+            "EventType": standard(CONDITION_TYPES[definition.kind]),
+            "SourceNode": self._id(name),
+            "SourceName": name,
+            "ConditionName": definition.name,
+            "ConditionClassId": standard(Ids.ProcessConditionClassType),
+            "ConditionClassName": ua.LocalizedText("Process"),
+            "BranchId": ua.NodeId(),
+            "InputNode": self._id(f"{name}.PV"),
+            "SetpointNode": self._id(f"{name}.SP"),
+            "NormalState": ua.NodeId(),
+            "ClientUserId": alarm.user,
+            "Time": stamp,
+            "ReceiveTime": stamp,
+            "Message": ua.LocalizedText(message),
+            "Retain": alarm.retained,
+            "SuppressedOrShelved": False,
+            "Severity": definition.severity,
+            "LastSeverity": definition.severity,
+            "Quality": status_code(self._quality if definition.has_limit else 0),
+            "Comment": ua.LocalizedText(alarm.comment),
+            "ActiveState.TransitionTime": ua.DateTime.fromtimestamp(self._switched_at, UTC),
+            **{f"{field}.SourceTimestamp": stamp for field in ("Quality", "LastSeverity", "Comment")},
+            **_two_states("EnabledState", alarm.enabled, "Enabled", "Disabled"),
+            **_two_states("AckedState", alarm.acknowledged, "Acknowledged", "Unacknowledged"),
+            **_two_states("ActiveState", alarm.active, "Active", "Inactive"),
+        }
+        for side in LIMITS.get(definition.kind, ()):
+            two_sided, low = definition.kind == "deviation", side == "Low"
+            values[f"{side}Limit"] = -alarm.limit if two_sided and low and alarm.limit else alarm.limit
+            beyond = alarm.active and (not two_sided or self._above != low)
+            values |= _two_states(f"{side}State", beyond, f"{side} active", f"{side} inactive")
+        return values
+
+
+def _two_states(name: str, state: bool, true: str, false: str) -> dict[str, Any]:
+    return {name: ua.LocalizedText(true if state else false), f"{name}.Id": state}

@@ -1,0 +1,152 @@
+"""Nodes that are cheap, and that are not built until a client looks.
+
+asyncua spends about 15 kB on a node, and a plant with its alarms has more than 300.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any
+
+from asyncua import ua
+from asyncua.server.address_space import AddressSpace, AttributeValue, NodeData
+
+from twin.servers.overrides.wire import standard
+
+Handle = NodeData
+
+_Id, _Type = ua.AttributeIds, ua.VariantType
+_TYPES = {
+    _Id.AccessLevel: _Type.Byte,
+    _Id.UserAccessLevel: _Type.Byte,
+    _Id.EventNotifier: _Type.Byte,
+    _Id.WriteMask: _Type.UInt32,
+    _Id.UserWriteMask: _Type.UInt32,
+    _Id.ValueRank: _Type.Int32,
+}
+_LONGEST_ID = 300
+
+
+class _Nodes(dict[ua.NodeId, NodeData]):
+    """A node in `deferred` is put in, with its children, when its id or one below it is first looked up."""
+
+    def __init__(self, nodes: dict[ua.NodeId, NodeData]) -> None:
+        super().__init__(nodes)
+        self.deferred: dict[str, tuple[NodeData, Callable[[], None]]] = {}
+
+    def get(self, key: ua.NodeId, default: Any = None) -> Any:
+        return super().get(key) or self._build(key) or default
+
+    def __contains__(self, key: Any) -> bool:
+        return self.get(key) is not None
+
+    def __missing__(self, key: ua.NodeId) -> NodeData:
+        if node := self._build(key):
+            return node
+        raise KeyError(key)
+
+    def fill(self, path: str) -> None:
+        node, add_children = self.deferred.pop(path)
+        self[node.nodeid] = node
+        add_children()
+
+    def _build(self, key: ua.NodeId) -> NodeData | None:
+        if isinstance(key.Identifier, str) and len(key.Identifier) <= _LONGEST_ID:
+            parts = key.Identifier.split(".")
+            for path in (".".join(parts[: end + 1]) for end in range(len(parts))):
+                if path in self.deferred:
+                    self.fill(path)
+        return super().get(key)
+
+
+class NodeStore:
+    """Wraps an address space that already holds the standard nodes. Ids are dotted paths."""
+
+    def __init__(self, space: AddressSpace) -> None:
+        self._nodes = space._nodes = _Nodes(space._nodes)
+        self._references: dict[tuple[int, ua.NodeId], ua.ReferenceDescription] = {}
+
+    def __getitem__(self, node: ua.NodeId) -> Handle:
+        return self._nodes[node]
+
+    def add(
+        self,
+        node: ua.NodeId,
+        name: ua.QualifiedName,
+        node_class: ua.NodeClass,
+        kind: ua.NodeId | None,
+        **attributes: Any,
+    ) -> Handle:
+        """`kind` is the type definition. Equal attributes are shared between nodes, which no client can change."""
+        added = self._nodes[node] = NodeData(node)
+        attributes |= {
+            "BrowseName": (name.Name, name.NamespaceIndex),
+            "DisplayName": name.Name,
+            "NodeClass": node_class,
+        }
+        for key, value in {"WriteMask": 0, "UserWriteMask": 0, **attributes}.items():
+            added.attributes[_Id[key]] = _attribute(value) if isinstance(value, ua.Variant) else _shared(key, value)
+        added.attributes[_Id.NodeId] = _attribute(ua.Variant(node, _Type.NodeId))
+        if kind:
+            self.refer(added, ua.ObjectIds.HasTypeDefinition, kind)
+        return added
+
+    def defer(self, node: Handle, add_children: Callable[[], None]) -> None:
+        self._nodes.deferred[str(node.nodeid.Identifier)] = self._nodes.pop(node.nodeid), add_children
+
+    def link(self, source: Handle, reference: int, target: Handle) -> None:
+        """A reference that can be followed both ways."""
+        source.references.append(_describe(reference, target, forward=True))
+        target.references.append(_describe(reference, source, forward=False))
+
+    def refer(self, source: Handle, reference: int, target: ua.NodeId) -> None:
+        """A reference to a type or a modelling rule, which does not list all who point to it."""
+        if (reference, target) not in self._references:
+            self._references[reference, target] = _describe(reference, self._nodes[target], forward=True)
+        source.references.append(self._references[reference, target])
+
+    def compute(self, node: ua.NodeId, read: Callable[[], ua.DataValue]) -> None:
+        """Have a variable's value worked out at each read."""
+        attribute = self._nodes[node].attributes[_Id.Value] = AttributeValue(None)  # type: ignore[arg-type]
+        attribute.value_callback = lambda *_: read()
+
+    def lineage(self, kind: ua.NodeId) -> Iterator[ua.NodeId]:
+        """A type, and then all its supertypes."""
+        yield kind
+        for reference in self._nodes[kind].references:
+            if not reference.IsForward and reference.ReferenceTypeId == _standard(ua.ObjectIds.HasSubtype):
+                yield from self.lineage(reference.NodeId)
+
+    def all_in(self, namespace: int) -> list[ua.NodeId]:
+        while self._nodes.deferred:
+            self._nodes.fill(next(iter(self._nodes.deferred)))
+        return [node for node in self._nodes if node.NamespaceIndex == namespace]
+
+
+_standard = cache(standard)
+
+
+def _attribute(value: ua.Variant) -> AttributeValue:
+    return AttributeValue(ua.DataValue(value))
+
+
+@cache
+def _shared(name: str, value: Any) -> AttributeValue:
+    if name == "BrowseName":
+        value = ua.QualifiedName(*value)
+    elif name in ("DisplayName", "Description"):
+        value = ua.LocalizedText(value or None)
+    kind: Any = _TYPES.get(_Id[name])
+    return _attribute(ua.Variant(value, kind))
+
+
+def _describe(reference: int, target: Handle, forward: bool) -> ua.ReferenceDescription:
+    def read(attribute: ua.AttributeIds) -> Any:
+        held: Any = target.attributes[attribute].value
+        return held.Value.Value
+
+    has_type = _standard(ua.ObjectIds.HasTypeDefinition)
+    kind: Any = next((each.NodeId for each in target.references if each.ReferenceTypeId == has_type), _standard(0))
+    node: Any = target.nodeid
+    return ua.ReferenceDescription(
+        _standard(reference), forward, node, read(_Id.BrowseName), read(_Id.DisplayName), read(_Id.NodeClass), kind
+    )

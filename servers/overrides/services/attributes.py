@@ -1,0 +1,142 @@
+"""Reads, writes and calls that each get their own status and know their caller.
+
+asyncua accepts NaN and arrays for a scalar, fails a whole request when one item is refused, hands a method neither
+its caller nor checked arguments, and shows every user the same access level.
+"""
+
+import logging
+import re
+from collections.abc import Awaitable, Callable, Sequence
+from datetime import UTC
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from asyncua import ua
+
+from twin.models.errors import RefusedError
+from twin.models.nodes import Role
+from twin.servers.overrides.channel import Request, Service
+from twin.servers.overrides.limits import in_turns
+from twin.servers.overrides.session import Session
+from twin.servers.overrides.wire import status_code
+
+if TYPE_CHECKING:
+    from twin.servers.overrides.server import UaServer
+
+log = logging.getLogger(__name__)
+
+_Codes, _Ids, _Attribute = ua.StatusCodes, ua.ObjectIds, ua.AttributeIds
+_INDEX_RANGE = re.compile(r"(\d{1,9})(?::(\d{1,9}))?")
+
+
+class Writer(NamedTuple):
+    """`write` raises RefusedError."""
+
+    allows: Callable[[Session], bool]
+    write: Callable[[ua.Variant, Session], None]
+
+
+class Callee(NamedTuple):
+    role: Role
+    argument_count: int
+    call: Callable[[Sequence[ua.Variant], Session], Awaitable[list[ua.Variant]]]
+
+
+def read(server: "UaServer", item: ua.ReadValueId, session: Session) -> ua.DataValue:
+    """Both timestamps are always given: asyncua's own clients ask for one, and then miss the other."""
+    node, attribute = item.NodeId, item.AttributeId
+    data: Any = server.iserver.aspace.read_attribute_value(node, attribute)
+    variant, status = data.Value, data.StatusCode
+    if status.is_good():
+        if attribute in (_Attribute.AccessLevel, _Attribute.UserAccessLevel):
+            writer = server.writers.get(node)
+            if not (writer and (attribute == _Attribute.AccessLevel or writer.allows(session))):
+                variant = ua.Variant(variant.Value & ~ua.AccessLevel.CurrentWrite.mask, ua.VariantType.Byte)
+        elif attribute in (_Attribute.Executable, _Attribute.UserExecutable):
+            role = session.user.role if attribute == _Attribute.UserExecutable else max(Role)
+            variant = ua.Variant(any(role >= callee.role for callee in server.callees.get(node, {}).values()))
+        elif item.IndexRange:
+            variant, status = _slice(variant, item.IndexRange)
+    return ua.DataValue(variant, status, data.SourceTimestamp or server.started_at, ua.DateTime.now(UTC))
+
+
+def _slice(variant: ua.Variant, index_range: str) -> tuple[ua.Variant, ua.StatusCode]:
+    match = _INDEX_RANGE.fullmatch(index_range)
+    if match is None or (match[2] and int(match[2]) <= int(match[1])):
+        return ua.Variant(), status_code(_Codes.BadIndexRangeInvalid)
+    whole = variant.Value if isinstance(variant.Value, list | str | bytes) else ""
+    if part := whole[int(match[1]) : int(match[2] or match[1]) + 1]:
+        return ua.Variant(part, variant.VariantType), status_code()
+    return ua.Variant(), status_code(_Codes.BadIndexRangeNoData)
+
+
+def _write(server: "UaServer", item: ua.WriteValue, session: Session) -> int:
+    if item.NodeId not in server.iserver.aspace:
+        return _Codes.BadNodeIdUnknown
+    writer = server.writers.get(item.NodeId)
+    if writer is None or item.AttributeId != _Attribute.Value:
+        return _Codes.BadNotWritable
+    if not writer.allows(session):
+        return _deny(session, "write", item.NodeId)
+    if item.IndexRange:
+        return _Codes.BadIndexRangeInvalid
+    if item.Value.StatusCode is not None and not item.Value.StatusCode.is_good():
+        return _Codes.BadWriteNotSupported
+    try:
+        writer.write(item.Value.Value or ua.Variant(), session)
+    except RefusedError as refusal:
+        log.debug("write to %s refused: %s", item.NodeId.Identifier, refusal)
+        return refusal.status
+    return _Codes.Good
+
+
+async def _call(server: "UaServer", request: ua.CallMethodRequest, session: Session) -> ua.CallMethodResult:
+    space, arguments = server.iserver.aspace, request.InputArguments or []
+    if request.ObjectId not in space:
+        return _failed(_Codes.BadNodeIdUnknown)
+    owners = server.callees.get(request.MethodId, {}) if request.MethodId in space else {}
+    callee = owners.get(request.ObjectId)
+    if callee is None:
+        return _failed(_Codes.BadMethodInvalid)
+    if session.user.role < callee.role:
+        return _failed(_deny(session, "call", request.MethodId))
+    if len(arguments) != callee.argument_count:
+        few = len(arguments) < callee.argument_count
+        return _failed(_Codes.BadArgumentsMissing if few else _Codes.BadTooManyArguments)
+    try:
+        return ua.CallMethodResult(OutputArguments=await callee.call(arguments, session))
+    except RefusedError as refusal:
+        log.debug("call of %s refused: %s", request.MethodId.Identifier, refusal)
+        return _failed(refusal.status)
+
+
+def _deny(session: Session, verb: str, node: ua.NodeId) -> int:
+    user = session.user
+    log.warning("%s at %s (%s) may not %s %s", user.name, session.peer, user.role.name.lower(), verb, node.Identifier)
+    return _Codes.BadUserAccessDenied
+
+
+def _failed(status: int) -> ua.CallMethodResult:
+    return ua.CallMethodResult(StatusCode=status_code(status))
+
+
+async def _read_all(request: Request, parameters: ua.ReadParameters) -> Any:
+    items = in_turns(parameters.NodesToRead)
+    return ua.ReadResponse(Results=[read(request.server, item, request.session) async for item in items])
+
+
+async def _write_all(request: Request, parameters: ua.WriteParameters) -> Any:
+    items = in_turns(parameters.NodesToWrite)
+    statuses = [status_code(_write(request.server, item, request.session)) async for item in items]
+    return ua.WriteResponse(Results=statuses)
+
+
+async def _call_all(request: Request, parameters: ua.CallParameters) -> Any:
+    calls = in_turns(parameters.MethodsToCall)
+    return ua.CallResponse(Results=[await _call(request.server, each, request.session) async for each in calls])
+
+
+SERVICES = {
+    _Ids.ReadRequest_Encoding_DefaultBinary: Service(ua.ReadParameters, _read_all),
+    _Ids.WriteRequest_Encoding_DefaultBinary: Service(ua.WriteParameters, _write_all),
+    _Ids.CallRequest_Encoding_DefaultBinary: Service(ua.CallParameters, _call_all),
+}

@@ -1,0 +1,1 @@
+"""What a server keeps in its data directory. No fault of the disk stops a loop."""

@@ -1,0 +1,136 @@
+"""The history's SQLite file. docs/history.md describes its format."""
+
+import sqlite3
+from collections.abc import Iterable
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+from twin.models.errors import InputError
+
+FORMAT = 1
+APPLICATION_ID = int.from_bytes(b"PTwn")
+CHECKED_BYTES = 50_000_000
+"""A file up to this size is checked whole when it is opened. In a larger one, damage is found when it is met."""
+PRUNED_AT_ONCE = 20_000
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE tags (id INTEGER PRIMARY KEY, name TEXT NOT NULL, source TEXT NOT NULL, UNIQUE (name, source));
+CREATE TABLE samples (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, tag INTEGER NOT NULL, time INTEGER NOT NULL, value REAL,
+    status INTEGER NOT NULL
+);
+CREATE INDEX samples_by_time ON samples (tag, time);
+CREATE TABLE marks (running_time REAL PRIMARY KEY, sample INTEGER NOT NULL) WITHOUT ROWID;
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+
+
+class Tag(NamedTuple):
+    name: str
+    source: str
+    """Such as "rig, mm". A twin's values, or those in another unit, must not pass for this node's past."""
+
+
+Entry = tuple[Tag, int, float | None, int]
+"""A tag, POSIX microseconds, the value and its status."""
+Row = tuple[int, int, float | None, int]
+"""The time, the id, the value and its status."""
+
+
+class SampleFile:
+    """Without a path it is in memory. One thread at a time may use it."""
+
+    def __init__(self, path: Path | None) -> None:
+        self.path = path
+        if path and path.exists() and path.stat().st_size:
+            _check(path)
+        self._db = sqlite3.connect(path or ":memory:", timeout=0.5, check_same_thread=False)
+        try:
+            self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY")
+            self._db.execute("PRAGMA journal_size_limit = 16000000")
+            if not _scalar(self._db, "PRAGMA user_version"):
+                self._db.executescript(_SCHEMA)
+            self._tags = self._read_tags()
+            self._ran_before: float = _scalar(self._db, "SELECT max(running_time) FROM marks")
+        except sqlite3.Error:
+            self._db.close()
+            raise
+
+    def close(self) -> None:
+        self._db.close()
+
+    def append(self, entries: Iterable[Entry]) -> None:
+        """All of them, or none."""
+        entries = list(entries)
+        if new := {entry[0] for entry in entries} - self._tags.keys():
+            with self._db:
+                self._db.executemany("INSERT OR IGNORE INTO tags (name, source) VALUES (?, ?)", new)
+            self._tags = self._read_tags()
+        # One statement for many rows: each step of executemany would wait its turn for the interpreter again.
+        flat = [field for tag, *rest in entries for field in (self._tags[tag], *rest)]
+        batch = 4 * min(2000, self._db.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER) // 4)
+        with self._db:
+            for start in range(0, len(flat), batch):
+                part = flat[start : start + batch]
+                rows = ",".join(["(?,?,?,?)"] * (len(part) // 4))
+                with closing(self._db.cursor()) as cursor:
+                    cursor.execute(f"INSERT INTO samples (tag, time, value, status) VALUES {rows}", part)
+
+    def rows(self, tag: Tag, after: tuple[int, int], until: int, backwards: bool, count: int) -> list[Row]:
+        """In order of time and id, from just past a place to just short of a time."""
+        past, short_of, order = ("<", ">", "DESC") if backwards else (">", "<", "ASC")
+        query = (
+            f"SELECT time, id, value, status FROM samples WHERE tag = ? AND time {past}= ? AND time {short_of} ? "
+            f"AND (time, id) {past} (?, ?) ORDER BY time {order}, id {order} LIMIT ?"
+        )
+        return self._db.execute(query, (self._tags.get(tag), after[0], until, *after, count)).fetchall()
+
+    def mark(self, running_for: float) -> None:
+        """Note how far the samples had got after so many seconds of this run."""
+        with self._db:
+            query = "INSERT OR REPLACE INTO marks SELECT ?, coalesce(max(id), 0) FROM samples"
+            self._db.execute(query, (self._ran_before + running_for,))
+
+    def prune(self, running_for: float, seconds: float, most_bytes: float) -> bool:
+        """Delete some of the oldest samples, and tell whether more may be due.
+
+        Age is counted in the time that servers have run, so a step of the clock deletes nothing.
+        """
+        db, cutoff = self._db, self._ran_before + running_for - seconds
+        first, newest = (_scalar(db, f"SELECT {end}(id) FROM samples") for end in ("min", "max"))
+        last = _scalar(db, "SELECT sample FROM marks WHERE running_time <= ? ORDER BY running_time DESC", cutoff)
+        pages = _scalar(db, "PRAGMA page_count") - _scalar(db, "PRAGMA freelist_count")
+        if pages * _scalar(db, "PRAGMA page_size") > most_bytes:
+            last = max(last, first + (newest - first) // 20)
+        if not first or last < first:
+            return False
+        with db:
+            db.execute("DELETE FROM samples WHERE id <= ?", (min(last, first + PRUNED_AT_ONCE),))
+            db.execute("DELETE FROM marks WHERE sample < ?", (first,))
+        return True
+
+    def _read_tags(self) -> dict[Tag, int]:
+        return {Tag(*tag): number for number, *tag in self._db.execute("SELECT id, name, source FROM tags")}
+
+
+def _scalar(db: sqlite3.Connection, query: str, *arguments: float) -> int:
+    with closing(db.execute(query, arguments)) as cursor:
+        return (cursor.fetchone() or [0])[0] or 0
+
+
+def _check(path: Path) -> None:
+    """Look without writing, so that a file which cannot be used stays exactly as it is."""
+    with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as db:
+        version, owner = _scalar(db, "PRAGMA user_version"), _scalar(db, "PRAGMA application_id")
+        if not version and not _scalar(db, "SELECT count(*) FROM sqlite_master"):
+            return  # its first start was cut short
+        if owner != APPLICATION_ID or version < 1:
+            raise InputError("it is not a history of Process Twin")
+        if version > FORMAT:
+            raise InputError(f"it has format {version}, from a newer version of Process Twin")
+        if path.stat().st_size <= CHECKED_BYTES and db.execute("PRAGMA quick_check(1)").fetchall() != [("ok",)]:
+            raise InputError("it is corrupt")
