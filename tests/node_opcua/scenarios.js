@@ -1,0 +1,227 @@
+// What a SCADA engineer would do, through an OPC UA stack that shares no code with the server.
+// Usage: node scenarios.js SCENARIO URL FOLDER. A line that starts with "please" asks the test for something.
+import assert from "node:assert/strict";
+import { once } from "node:events";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { setTimeout as sleep } from "node:timers/promises";
+import ua from "node-opcua";
+
+const [scenario, url, folder] = process.argv.slice(2);
+const { AttributeIds, DataType, TimestampsToReturn } = ua;
+const id = (path) => `ns=2;s=tank${path ? "." + path : ""}`;
+const answers = createInterface({ input: process.stdin });
+
+async function please(request) {
+  console.log(`please ${request}`);
+  await once(answers, "line");
+}
+
+async function until(condition) {
+  while (!(await condition())) await sleep(20);
+}
+
+async function newClient(options = {}) {
+  const clientCertificateManager = new ua.OPCUACertificateManager({
+    rootFolder: join(folder, "pki"),
+    automaticallyAcceptUnknownCertificate: true,
+  });
+  await clientCertificateManager.initialize();
+  const connectionStrategy = { initialDelay: 100, maxDelay: 500, maxRetry: 1000 };
+  const client = ua.OPCUAClient.create({ clientCertificateManager, connectionStrategy, ...options });
+  await client.connect(url);
+  return client;
+}
+
+class Plant {
+  constructor(session) {
+    this.session = session;
+  }
+
+  async read(path, attributeId = AttributeIds.Value) {
+    return (await this.session.read({ nodeId: id(path), attributeId })).value.value;
+  }
+
+  async write(path, value, dataType = DataType.Double) {
+    const request = { nodeId: id(path), attributeId: AttributeIds.Value, value: { value: { dataType, value } } };
+    return (await this.session.write(request)).name;
+  }
+
+  call(path, ...numbers) {
+    const inputArguments = numbers.map((value) => ({ dataType: DataType.Double, value }));
+    return this.session.call({ objectId: id(""), methodId: id(path), inputArguments });
+  }
+
+  async follow(path, filter) {
+    this.subscription ??= await this.session.createSubscription2({
+      requestedPublishingInterval: 20,
+      requestedLifetimeCount: 10000,
+      requestedMaxKeepAliveCount: 10,
+      publishingEnabled: true,
+    });
+    const seen = [];
+    const wanted = { samplingInterval: 0, queueSize: 100, filter };
+    const item = ua.ClientMonitoredItem.create(this.subscription, { nodeId: id(path) }, wanted, TimestampsToReturn.Both);
+    item.on("changed", (data) => seen.push(data.statusCode.isGood() ? data.value.value : data.statusCode.name));
+    await until(() => seen.length);
+    return seen;
+  }
+}
+
+const open = async (client) => new Plant(await (client ?? (await newClient())).createSession());
+
+const scenarios = {
+  async browse() {
+    const tank = await open();
+    const { session } = tank;
+    session.requestedMaxReferencesPerNode = 5;
+    const names = (await ua.browseAll(session, id(""))).references.map((each) => each.browseName.name);
+    for (const name of ["PV", "SP", "OP", "Mode", "Alarms", "Simulation", "GoSafe"]) assert(names.includes(name), name);
+    const found = await session.translateBrowsePath(ua.makeBrowsePath("ObjectsFolder", "/2:Plants/2:tank/2:PV"));
+    assert.equal(found.targets[0].targetId.toString(), id("PV"));
+
+    const pv = await ua.readUAAnalogItem(session, id("PV"));
+    assert.deepEqual([pv.engineeringUnits.unitId, pv.engineeringUnitsRange.high], [ua.standardUnits.millimetre.unitId, 245]);
+    const labels = await session.read({ nodeId: "ns=2;s=DataTypes/ActualMode.EnumStrings" });
+    assert.deepEqual(labels.value.value.map((each) => each.text), ["Manual", "Auto", "Safe"]);
+    const { outputArguments } = await session.getArgumentDefinition(id("Simulation.Step"));
+    assert.deepEqual(outputArguments.slice(0, 2).map((each) => each.name), ["Time", "PV"]);
+    assert.equal((await ua.readOperationLimits(session)).maxNodesPerRead, 10000);
+
+    assert.equal(await tank.write("SP", 130, DataType.Float), "Good");
+    assert.equal(await tank.write("SP", NaN), "BadOutOfRange");
+    assert.equal(await tank.write("PV", 1), "BadNotWritable");
+    assert.equal(await tank.read("SP"), 130);
+  },
+
+  async deadbands() {
+    const tank = await open();
+    const band = (deadbandType, deadbandValue) => new ua.DataChangeFilter({ trigger: 1, deadbandType, deadbandValue });
+    const all = await tank.follow("SP");
+    const absolute = await tank.follow("SP", band(ua.DeadbandType.Absolute, 2.5));
+    const percent = await tank.follow("SP", band(ua.DeadbandType.Percent, 2));
+    for (let sp = 117; sp <= 127; sp++) {
+      await tank.write("SP", sp);
+      await until(() => all.includes(sp));
+    }
+    assert.deepEqual(absolute, [116, 119, 122, 125]);
+    assert.deepEqual(percent, [116, 121, 126]);
+
+    const pv = await tank.follow("PV", band(ua.DeadbandType.Absolute, 100));
+    await tank.write("Simulation.Faults.wire_break", true, DataType.Boolean);
+    await tank.call("Simulation.Step", 50);
+    await until(() => pv.includes("BadSensorFailure"));
+  },
+
+  async history() {
+    const tank = await open();
+    const levels = [116];
+    for (let step = 0; step < 50; step++) {
+      await tank.write("Simulation.Faults.wire_break", step === 20, DataType.Boolean);
+      const { outputArguments } = await tank.call("Simulation.Step", 80);
+      levels.push(step === 20 ? "BadSensorFailure" : outputArguments[1].value);
+    }
+    const [early, late] = [new Date(Date.now() - 3.6e6), new Date(Date.now() + 3.6e6)];
+    for (const [startTime, endTime, expected] of [[early, late, levels], [late, early, levels.toReversed()]]) {
+      const historyReadDetails = new ua.ReadRawModifiedDetails({ startTime, endTime, numValuesPerNode: 10 });
+      const pages = [];
+      let continuationPoint;
+      do {
+        const nodesToRead = [{ nodeId: id("PV"), continuationPoint }];
+        const request = new ua.HistoryReadRequest({ historyReadDetails, nodesToRead, timestampsToReturn: 2 });
+        const [result] = (await tank.session.historyRead(request)).results;
+        pages.push(result.historyData.dataValues.map((each) => each.value.value ?? each.statusCode.name));
+        continuationPoint = result.continuationPoint;
+      } while (continuationPoint);
+      assert.equal(pages.length, 6);
+      assert.deepEqual(pages.flat(), expected);
+    }
+    assert.equal(await tank.read("PV", AttributeIds.Historizing), true);
+  },
+
+  async alarms() {
+    const tank = await open();
+    await tank.write("Simulation.States.level", 216);
+    for (let step = 0; step < 6; step++) await tank.call("Simulation.Step", 65);
+    const list = await ua.installAlarmMonitoring(tank.session);
+    await until(() => list.length);
+    const [alarm] = list.alarms();
+    const state = () => [alarm.fields.activeState.id.value, alarm.fields.ackedState.id.value];
+    assert.deepEqual([list.length, alarm.conditionId.toString(), ...state()], [1, id("Alarms.High"), true, false]);
+
+    assert.equal((await alarm.acknowledge(tank.session, "on my way")).name, "Good");
+    await until(() => state()[1]);
+    assert.equal(alarm.fields.comment.value.text, "on my way");
+    await tank.write("Simulation.States.level", 120);
+    await tank.call("Simulation.Step", 50);
+    await until(() => !state()[0]);
+  },
+
+  async roles() {
+    const secure = (policy) => newClient({ securityMode: "SignAndEncrypt", securityPolicy: ua.SecurityPolicy[policy] });
+    const logIn = (client, userName, password = `pässword of ${userName}`) =>
+      client.createSession({ type: ua.UserTokenType.UserName, userName, password });
+
+    await assert.rejects(logIn(await secure("Basic256Sha256"), "viewer"), /BadCertificateUntrusted/);
+    await please("trust");
+    await assert.rejects(logIn(await secure("Basic256Sha256"), "viewer", "wrong"), /BadUserAccessDenied/);
+    await assert.rejects(logIn(await secure("Basic256Sha256"), "admin", "admin"), /BadUserAccessDenied/);
+
+    const denied = "BadUserAccessDenied";
+    for (const [role, policy, expected] of [
+      ["viewer", "Basic256Sha256", [denied, denied, denied, 5]],
+      ["operator", "Aes128_Sha256_RsaOaep", ["Good", "Good", denied, 7]],
+      ["engineer", "Aes256_Sha256_RsaPss", ["Good", "Good", "Good", 7]],
+    ]) {
+      const tank = new Plant(await logIn(await secure(policy), role));
+      assert.deepEqual(await tank.follow("PV"), [116]);
+      const sp = await tank.write("SP", 120);
+      const reset = (await tank.call("ResetTrip")).statusCode.name;
+      const lambda = await tank.write("Tuning.Lambda", 8);
+      assert.deepEqual([sp, reset, lambda, await tank.read("SP", AttributeIds.UserAccessLevel)], expected);
+    }
+  },
+
+  async recovery() {
+    const secure = process.env.SECURE ? { securityMode: "SignAndEncrypt", securityPolicy: "Basic256Sha256" } : {};
+    const user = process.env.SECURE && { type: 1, userName: "viewer", password: "pässword of viewer" };
+    const client = await newClient({ ...secure, tokenRenewalInterval: 500, requestedSessionTimeout: 600000 });
+    if (user) {
+      await assert.rejects(client.createSession(user));
+      await please("trust");
+    }
+    const seen = await new Plant(await client.createSession(user || undefined)).follow("SP");
+    let republished = 0;
+    client.on("send_request", (request) => (republished += request instanceof ua.RepublishRequest));
+    await once(client, "security_token_renewed");
+
+    await please("cut 120");
+    await until(() => seen.includes(120));
+    await please("restart 130");
+    await until(() => seen.includes(130));
+    await please("cut 140");
+    await until(() => seen.includes(140));
+    assert(seen.every((sp) => [116, 120, 130, 140].includes(sp)), `another's data among ${seen}`);
+    assert(republished < 20, `${republished} Republish requests`);
+  },
+
+  async nodeset() {
+    const space = ua.AddressSpace.create();
+    await ua.generateAddressSpace(space, [ua.nodesets.standard, join(folder, "nodeset.xml")]);
+    const index = space.getNamespaceIndex("urn:process-twin");
+    const value = (path) => space.findNode(`ns=${index};s=${path}`).readValue().value.value;
+    assert.equal(value("tank.PV.EURange").high, 245);
+    assert.equal(value("tank.PV.EngineeringUnits").displayName.text, "mm");
+    assert.equal(value("tank.Simulation.Step.InputArguments")[0].name, "OP");
+
+    const type = space.findObjectType("ProcessLoopType", index);
+    const namespace = space.registerNamespace("urn:another-plant");
+    const copy = type.instantiate({ browseName: "Copy", organizedBy: space.rootFolder.objects, namespace });
+    assert.equal(copy.getComponentByName("OP").getPropertyByName("EngineeringUnits").readValue().value.value.displayName.text, "%");
+    assert(copy.getComponentByName("Alarms").getComponentByName("Trip"));
+  },
+};
+
+await scenarios[scenario]();
+console.log("passed");
+process.exit(0);
