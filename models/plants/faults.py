@@ -2,9 +2,10 @@
 
 import math
 import random
-from typing import Annotated
+import re
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo
 
 from twin.models.signals import Reading, Status
 from twin.models.tables import Table
@@ -17,14 +18,24 @@ Size = Annotated[float, Field(ge=0, le=LARGEST)]
 Offset = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 
 
+class By(In):
+    """Marks a difference, of which "2 °C" is 2 K."""
+
+    def _convert(self, value: Any, info: ValidationInfo) -> Any:
+        converted = super()._convert(value, info)
+        if not isinstance(value, str):
+            return converted
+        return converted - super()._convert(re.sub(r"[-+]?[\d.]+([eE][-+]?\d+)?", "0", value, count=1), info)
+
+
 class Faults(Table):
     """What is wrong with a simulated plant. Zero or false means no fault. The same seed gives the same run."""
 
     seed: int = 0
 
-    noise: Annotated[Size, In("{pv}")] = Field(default=0.0, description="Standard deviation of the sensor's noise")
-    quantisation: Annotated[Size, In("{pv}")] = Field(default=0.0, description="The sensor's smallest step")
-    bias: Annotated[Offset, In("{pv}")] = Field(default=0.0, description="The sensor reads this much too high")
+    noise: Annotated[Size, By("{pv}")] = Field(default=0.0, description="Standard deviation of the sensor's noise")
+    quantisation: Annotated[Size, By("{pv}")] = Field(default=0.0, description="The sensor's smallest step")
+    bias: Annotated[Offset, By("{pv}")] = Field(default=0.0, description="The sensor reads this much too high")
     drift: Annotated[Offset, In("{pv}/s")] = Field(default=0.0, description="The sensor's error grows at this rate")
     freeze: bool = Field(default=False, description="The sensor repeats its last value, with a good status")
     wire_break: bool = Field(default=False, description="The sensor gives no signal")
@@ -36,7 +47,7 @@ class Faults(Table):
     )
     stuck: bool = Field(default=False, description="The actuator does not move")
 
-    leak: Annotated[Size, In("{mv}")] = Field(default=0.0, description="What is lost of the actuator's flow or heat")
+    leak: Annotated[Size, By("{mv}")] = Field(default=0.0, description="What is lost of the actuator's flow or heat")
     parameters: dict[str, float | str] = Field(default_factory=dict)
     """Where the process differs from its model."""
 

@@ -128,6 +128,15 @@ class PlcDriver:
     async def _connect(self) -> None:
         parts = urlsplit(self._config.url)
         url = parts._replace(netloc=parts.netloc if parts.port else f"{parts.netloc}:4840").geturl()
+        # A PLC that is dead must cost a scan one time-out, and not the long one of a login.
+        probe = Client(url)
+        try:
+            async with asyncio.timeout(self._config.timeout):
+                await probe.connect_socket()
+                await probe.send_hello()
+        finally:
+            probe.disconnect_socket()
+
         # Scans watch the link, so asyncua's own watchdog need not.
         self._client = client = Client(url, LOGIN_TIMEOUTS * self._config.timeout, watchdog_intervall=10)
         client.name = client.description = "Process Twin bridge"

@@ -21,6 +21,8 @@ from twin.models.tables import suggest, validate
 from twin.testing.follower import Follower
 from twin.testing.worker import Worker
 
+__tracebackhide__ = True  # a failure points at the line of the test
+
 T = TypeVar("T")
 
 SETTLED = 0.005
@@ -115,7 +117,6 @@ class PlantUnderTest:
 
         In Auto that is within `tolerance` of the SP; otherwise within a band of that width.
         """
-        __tracebackhide__ = True
         tolerance = SETTLED * self.model.pv.width if tolerance is None else tolerance
         hold = response_time(self.model) if hold is None else hold
         timeout = hold + PATIENCE * response_time(self.model) if timeout is None else timeout
@@ -144,7 +145,6 @@ class PlantUnderTest:
 
     async def wait_for_controller(self, timeout: float = 30.0) -> None:
         """Wait, in wall-clock seconds, until a controller under test has put the loop in Auto."""
-        __tracebackhide__ = True
         deadline = monotonic() + timeout
         while await self.read("Mode") != Mode.AUTO:
             if monotonic() > deadline:
@@ -152,7 +152,6 @@ class PlantUnderTest:
             await asyncio.sleep(0.02)
 
     async def _read_number(self, node: str) -> float:
-        __tracebackhide__ = True
         value, status = await self._do(self._nodes.read_with_status(node), look=True)
         if value is None:
             raise TwinError(f"{self.name}.{node} is {_status_name(status)}")
@@ -160,7 +159,6 @@ class PlantUnderTest:
 
     async def _do(self, job: Coroutine[Any, Any, T], look: bool = False) -> T:
         """With `look` the trend is brought up to date, so that a failure shows what the test has just seen."""
-        __tracebackhide__ = True
         try:
             result = await self._worker.run(job)
         except TwinError as error:
@@ -170,7 +168,6 @@ class PlantUnderTest:
         return result
 
     def _skip_on_a_rig(self, node: str) -> None:
-        __tracebackhide__ = True
         if self.kind != "twin" and node.startswith("Simulation."):
             pytest.skip(f"the test needs a twin, for {node}, and {self.name} is a rig")
 

@@ -8,6 +8,7 @@ from twin.models.errors import InputError
 from twin.models.plants.faults import Actuator
 from twin.models.plants.simulator import Faults, Simulator
 from twin.models.signals import Status
+from twin.models.tables import validate
 
 TANK = load_plant("conical-tank")
 
@@ -32,6 +33,11 @@ def test_bias_drift_and_quantisation():
     assert set(levels(Faults(bias=-3))) == {113}
     assert levels(Faults(drift=0.2))[-1] == pytest.approx(118)
     assert levels(Faults(quantisation=5), op=60) == [5 * round(level / 5) for level in levels(Faults(), op=60)]
+
+
+def test_a_fault_in_another_unit_is_a_difference():
+    faults = validate(Faults, {"bias": "-2 °C", "noise": "0.9 °F", "leak": "3"}, context=load_plant("cstr").units)
+    assert (faults.bias, faults.noise, faults.leak) == pytest.approx((-2, 0.5, 3))
 
 
 def test_a_frozen_sensor_stays_good_and_a_broken_one_does_not():
