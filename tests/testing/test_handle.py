@@ -39,6 +39,7 @@ async def test_faults_show_where_they_would_on_a_rig(plant):
         "Safe",
         0,
     )
+    assert await plant.read_alarms() == {"BadSensor"}
     with pytest.raises(TwinError, match=r"plant\.PV is BadSensorFailure"):
         await plant.read_pv()
 

@@ -8,6 +8,7 @@ from itertools import pairwise
 import pytest
 
 from tests.harness.benches import open_bench
+from tests.harness.security import password_of, prepare
 from tests.harness.user_project import run_pytest, start_pytest
 from tests.harness.waiting import until
 
@@ -145,6 +146,18 @@ async def test_a_served_twin_is_reset_and_one_in_use_is_left_alone(tmp_path, ser
     await plant.write("Mode", 1)
     assert "the controller 'the night shift' is attached" in await run_pytest(tmp_path, *there, source=EXAMPLE)
     assert await plant.read("ActualMode") == 1
+
+
+@pytest.mark.slow
+async def test_it_logs_in_to_a_secure_server(tmp_path, serve, home):
+    prepare(tmp_path / "data", home / "client")
+    served = await serve({"tank": {"model": "conical-tank"}}, lockstep=True, secure=True, data_dir=tmp_path / "data")
+    there = "--plant-url", served.url, "--plant-name", "tank"
+    assert "asks for a login; add --plant-user NAME" in await run_pytest(tmp_path, *there, source=EXAMPLE)
+
+    (tmp_path / "secret").write_text(password_of("operator"), "utf-8")
+    output = await run_pytest(tmp_path, *there, "--plant-user", "operator", "--plant-password-file", "secret")
+    assert "1 passed" in output, output
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ from time import monotonic
 
 import pytest
 
-from twin.clients.connection import PlantHandle, translated
+from twin.clients.connection import PlantHandle
 from twin.models.control.controller import Controller
 from twin.models.control.design import Design
 from twin.models.errors import TwinError
@@ -54,10 +54,8 @@ class Follower:
 
     async def look(self) -> Sample:
         """The present sample, from one request so that its parts belong together."""
-        connection = self.nodes.connection
-        ids = [connection.id(f"{self.nodes.name}.{node}") for node in ("Time", "SP", "PV", "OP", "ActualMode")]
-        with translated(connection.url, f"read {self.nodes.name}"):
-            time, sp, pv, op, mode = await connection.client.read_values(map(connection.client.get_node, ids))
+        values = await self.nodes.read_many(("Time", "SP", "PV", "OP", "ActualMode"))
+        time, sp, pv, op, mode = (each.value for each in values)
         sample = Sample(time, math.nan if sp is None else sp, pv, math.nan if op is None else op, Mode(mode))
         if self.trend and self.trend[-1].time == time:
             self.trend[-1] = sample

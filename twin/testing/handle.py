@@ -76,6 +76,10 @@ class PlantUnderTest:
         """The mode in force: "Manual", "Auto" or "Safe"."""
         return Mode(await self.read("ActualMode")).name.title()
 
+    async def read_alarms(self) -> set[str]:
+        """The names of those that are active, such as "BadSensor"."""
+        return {name for name, alarm in (await self._do(self._nodes.alarms())).items() if alarm.active}
+
     async def read_scores(self) -> Scores:
         names = ("IAE", "ISE", "ITAE", "Overshoot", "RiseTime", "SettlingTime")
         return Scores(*[await self.read(f"Performance.{name}") for name in names])

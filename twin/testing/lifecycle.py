@@ -1,19 +1,19 @@
 """A test's plant from set-up to tear-down: a twin of its own, or its turn on one that is served."""
 
 import hashlib
+import re
 import signal
 import socket
 import tempfile
 import threading
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AbstractAsyncContextManager, ExitStack, asynccontextmanager, contextmanager, suppress
-from functools import partial
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
 
-from twin.clients.connection import PlantHandle, connect
+from twin.clients.connection import Connector, PlantHandle, connect
 from twin.models.errors import TwinError
 from twin.servers.service import serve
 from twin.servers.tasks import in_background
@@ -22,6 +22,8 @@ from twin.testing.handle import PlantUnderTest, inject
 from twin.testing.request import NAME, Wanted, read_marker
 from twin.testing.served import UnsuitableError, borrowed
 from twin.testing.worker import in_thread
+
+LOGIN_FLAGS = ("user", "password-file", "certificate", "private-key", "server-certificate")
 
 
 @contextmanager
@@ -33,7 +35,7 @@ def plant_for(request: pytest.FixtureRequest) -> Iterator[PlantUnderTest]:
             if url:
                 stack.enter_context(_turn(url, name))
                 stack.enter_context(_termination_as_interrupt())
-                session = _followed(borrowed(partial(connect, url), name, wanted), wanted)
+                session = _followed(borrowed(_connector(request.config, url), name, wanted), wanted)
             else:
                 session = _followed(_own_twin(wanted))
             (follower, kind), worker = stack.enter_context(in_thread(session))
@@ -41,7 +43,18 @@ def plant_for(request: pytest.FixtureRequest) -> Iterator[PlantUnderTest]:
     except UnsuitableError as objection:
         raise pytest.skip.Exception(str(objection), _use_item_location=True) from None
     except TwinError as error:
-        raise pytest.fail.Exception(str(error), pytrace=False) from None
+        message = re.sub(rf"--(?={'|'.join(LOGIN_FLAGS)})", "--plant-", str(error))  # it names the flags of `twin`
+        raise pytest.fail.Exception(message, pytrace=False) from None
+
+
+def _connector(config: pytest.Config, url: str) -> Connector:
+    """It logs in as the client commands do, and with the same certificate."""
+    from twin.cli.login import LoginOptions
+
+    given = {flag.replace("-", "_"): config.getoption(f"--plant-{flag}") for flag in LOGIN_FLAGS}
+    user = given.pop("user")
+    files = {key: config.invocation_params.dir / file for key, file in given.items() if file}
+    return LoginOptions(user=user, **files).connector(url)
 
 
 @asynccontextmanager

@@ -17,6 +17,11 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     group = parser.getgroup("process-twin", "Process Twin")
     group.addoption("--plant-url", metavar="URL", help="Run plant tests on this server, not on twins of their own.")
     group.addoption("--plant-name", metavar="NAME", help="The plant's name on that server.")
+    group.addoption("--plant-user", metavar="NAME", help="Log in to a secure server as this user.")
+    group.addoption("--plant-password-file", metavar="FILE", help="Holds the password. Else $TWIN_PASSWORD.")
+    group.addoption("--plant-certificate", metavar="FILE", help="This client's; by default one is made.")
+    group.addoption("--plant-private-key", metavar="FILE", help="The key of --plant-certificate.")
+    group.addoption("--plant-server-certificate", metavar="FILE", help="By default the first one seen is believed.")
 
 
 @pytest.hookimpl(tryfirst=True)
