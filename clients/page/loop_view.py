@@ -1,0 +1,74 @@
+"""One loop in full: what it is, and what it is doing."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Self
+
+from asyncua import ua
+
+from twin.clients.connection import Connection, PlantHandle
+from twin.clients.page.values import plain
+from twin.models.nodes import COMMON, SIMULATION, Variable, model_nodes
+from twin.models.plants.plant import Plant
+
+FAULTS = "Simulation.Faults."
+LIMITS = {"HighHigh": "HighHighLimit", "High": "HighLimit", "Low": "LowLimit", "Deviation": "HighLimit"}
+"""From an alarm to the property that holds its limit."""
+
+_NOT_LIVE = ("Kind", "Model", "Definition", "SampleTime", "ModeChosen", "Simulation.Parameters.")
+
+
+@dataclass(frozen=True)
+class LoopView:
+    handle: PlantHandle
+    plant: Plant
+    kind: str
+    variables: dict[str, Variable]
+    limits: dict[str, float]
+
+    @classmethod
+    async def open(cls, connection: Connection, name: str) -> Self:
+        handle = PlantHandle(connection, name)
+        plant, kind = await handle.definition(), await handle.read("Kind")
+        nodes = COMMON + SIMULATION + model_nodes(plant) if kind == "twin" else COMMON
+        variables = {node.name: node for node in nodes if isinstance(node, Variable)}
+        limits = {}
+        for alarm, node in LIMITS.items():
+            enabled, limit = await handle.read_many([f"Alarms.{alarm}.EnabledState.Id", f"Alarms.{alarm}.{node}"])
+            if enabled.value:
+                limits[alarm] = limit.value
+        return cls(handle, plant, kind, variables, limits)
+
+    def description(self) -> dict[str, Any]:
+        plant, (low_trip, high_trip) = self.plant, self.plant.trip.band
+        return {
+            "name": self.handle.name,
+            "kind": self.kind,
+            "definition": plant.to_table(),
+            "step": plant.step_size,
+            "limits": self.limits | {"TripLow": plain(low_trip), "TripHigh": plain(high_trip)},
+            "units": {name: variable.unit_for(plant) for name, variable in self.variables.items()},
+            "faults": [
+                {"node": name, "switch": variable.type == "Boolean", "description": variable.description}
+                for name, variable in self.variables.items()
+                if name.startswith(FAULTS)
+            ],
+        }
+
+    async def read(self, now: datetime) -> dict[str, Any]:
+        nodes = [name for name in self.variables if not name.startswith(_NOT_LIVE)]
+        results = dict(zip(nodes, await self.handle.read_many(nodes), strict=True))
+        values, pv = {name: plain(result.value) for name, result in results.items()}, results["PV"]
+        speed = 0 if values.get("Simulation.Paused") else values.get("Simulation.Speed", 1)
+        return {
+            "values": values,
+            "quality": ua.StatusCode(ua.UInt32(pv.status)).name,
+            "sampled": plain(pv.time),
+            "overdue": (now - pv.time).total_seconds() > self.longest_silence(speed),
+            "now": plain(max(now, pv.time)),
+        }
+
+    def longest_silence(self, speed: float) -> float:
+        """The seconds of wall time after which a sample is missing. A twin whose clock stands still misses none."""
+        return (self.plant.patience + self.plant.sample_time) / min(speed, 1) if speed else math.inf

@@ -1,0 +1,63 @@
+import { command, write } from "./commands.js";
+import { byId, html, setAttributes, setShown, setText } from "./dom.js";
+import { entry } from "./entry.js";
+import { AUTO, MANUAL, SAFE, figure, measured, withUnit } from "./format.js";
+import { gauge } from "./gauge.js";
+import { alarmZones, clamp } from "./scales.js";
+
+/** By the gravest cause, which the server names first. */
+const REMEDIES = {
+  trip: "Reset the trip once the PV is back inside the limit.",
+  "bad PV": "In Auto the loop resumes when the PV is good. Select Manual to drive it by hand.",
+  "controller lost": "The loop resumes when a controller returns. Select Manual to drive it by hand.",
+};
+
+export function faceplate(loop) {
+  const { pv: span, mv: actuator } = loop.definition;
+  const [sp, op] = [entry(loop, "SP", "SP"), entry(loop, "OP", "OP")];
+  const bar = gauge(span?.range, span ? alarmZones(loop.limits, span.range) : []);
+  const ends = (span?.range ?? []).map((end) => html("span", {}, figure(end, 5)));
+  const [manual, auto, goSafe, resetTrip] = ["manual", "auto", "go-safe", "reset-trip"].map(byId);
+
+  byId("entries").replaceChildren(sp.element, op.element);
+  byId("pv-bar").replaceChildren(bar.element, html("div", { class: "ends note" }, ends));
+  byId("op-bar").parentElement.style.visibility = actuator ? "" : "hidden";
+  setText(byId("pv-unit"), loop.units.PV);
+  manual.onclick = () => write(manual, loop.name, "Mode", MANUAL);
+  auto.onclick = () => write(auto, loop.name, "Mode", AUTO);
+  goSafe.onclick = () => command(goSafe, loop.name, { do: "GoSafe" });
+  resetTrip.onclick = () => command(resetTrip, loop.name, { do: "ResetTrip" });
+
+  return ({ values, quality, overdue }, { stale, operator, priorities, server }) => {
+    const mode = values.ActualMode;
+    setText(byId("pv"), values.PV === null ? "Bad" : measured(values.PV, span?.range));
+    setShown(byId("pv-unit"), values.PV !== null);
+    byId("pv").classList.toggle("bad", values.PV === null);
+    const verdict = stale ? "Stale" : quality === "Good" && overdue ? "No new sample" : quality;
+    setText(byId("quality"), verdict);
+    byId("quality").classList.toggle("invalid", verdict !== "Good");
+    bar.show(values.PV, values.SP, priorities);
+
+    sp.show(measured(values.SP, span?.range), operator);
+    op.show(measured(values.OP, actuator && [0, 100]), operator && mode === MANUAL);
+    byId("op-bar").style.width = `${clamp(values.OP ?? 0, 0, 100)}%`;
+    setText(byId("mv"), values.MV === null ? "Not delivered" : withUnit(measured(values.MV, actuator?.range), loop.units.MV));
+    byId("mv").classList.toggle("bad", values.MV === null);
+
+    for (const [button, stands] of [[manual, MANUAL], [auto, AUTO], [goSafe, SAFE]]) {
+      setAttributes(button, { "aria-pressed": mode === stands });
+      button.disabled = !operator;
+    }
+    setText(goSafe, mode === SAFE ? "Safe" : "Go Safe");
+    const advice = `No controller. For Auto, run: twin control ${server} ${loop.name}`;
+    setText(byId("controller"), values.Controller ? `Controller: ${values.Controller}` : advice);
+
+    const [cause] = values.SafeReason.split(", ");
+    const output = values.MV === null ? "The safe output cannot be delivered." : `The output is forced to ${figure(values.OP)} %.`;
+    setShown(byId("safe"), mode === SAFE && !stale);
+    setText(byId("safe-reason"), `Safe: ${values.SafeReason}.`);
+    setText(byId("safe-remedy"), `${output} ${REMEDIES[cause] ?? "Select Manual or Auto to resume."}`);
+    setShown(resetTrip, cause === "trip");
+    resetTrip.disabled = !operator;
+  };
+}

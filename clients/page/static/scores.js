@@ -1,0 +1,35 @@
+import { byId, html, setShown, setText } from "./dom.js";
+import { entry } from "./entry.js";
+import { figure } from "./format.js";
+
+const SCORES = {
+  "Performance.Overshoot": "Overshoot",
+  "Performance.RiseTime": "Rise time",
+  "Performance.SettlingTime": "Settling time",
+  "Performance.IAE": "IAE",
+  "Performance.ISE": "ISE",
+  "Performance.ITAE": "ITAE",
+};
+const GAINS = { "Tuning.Kc": "Gain Kc", "Tuning.Ti": "Integral Ti", "Tuning.Td": "Derivative Td" };
+
+export function scores(loop) {
+  const lists = [figures(byId("score-list"), SCORES, loop), figures(byId("gain-list"), GAINS, loop)];
+  const lambda = entry(loop, "Tuning.Lambda", "Lambda");
+  byId("lambda").replaceChildren(lambda.element);
+  return ({ values }, { engineer }) => {
+    for (const show of lists.flat()) show(values);
+    lambda.show(figure(values["Tuning.Lambda"], 4), engineer);
+  };
+}
+
+function figures(list, titles, loop) {
+  list.replaceChildren();
+  return Object.entries(titles).map(([node, title]) => {
+    const [number, unit] = [html("span", { class: "number" }), html("span", { class: "unit" }, loop.units[node])];
+    list.append(html("div", {}, html("dt", {}, title), html("dd", { class: "live" }, number, unit)));
+    return (values) => {
+      setText(number, figure(values[node]));
+      setShown(unit, values[node] !== null);
+    };
+  });
+}

@@ -1,0 +1,82 @@
+"""The operator page, and the two things that talk to it: a plain HTTP client and a browser."""
+
+from contextlib import asynccontextmanager
+from functools import partial
+from urllib.parse import urlsplit
+
+import aiohttp
+from playwright.async_api import async_playwright, expect
+
+from tests.harness.contexts import enter_in_own_task
+from tests.harness.outside import program
+from tests.harness.waiting import PATIENCE, until
+from tests.harness.wires import TcpWire
+from twin.cli.page import serve_page
+from twin.clients.connection import connect
+
+OFFLINE = (
+    *("--disable-gpu", "--disable-quic", "--no-first-run"),
+    *("--disable-background-networking", "--disable-component-update", "--disable-sync"),
+)
+
+
+class Visitor:
+    """Asks what the page's scripts would ask, and keeps cookies."""
+
+    def __init__(self, url, session):
+        self.url, self.session = url, session
+
+    async def ask(self, path, body=None, **options):
+        """Gives the status and the JSON."""
+        method = "GET" if body is None and "data" not in options else "POST"
+        async with self.session.request(method, f"{self.url}api/{path}", json=body, **options) as response:
+            return response.status, await response.json()
+
+    async def get(self, path):
+        """Waits for a link that is down."""
+        status, answer = await until(lambda: self.ask(path), lambda got: got[0] != 503)
+        assert status == 200, answer
+        return answer
+
+    async def write(self, node, value, loop="tank", **options):
+        return await self.ask(f"loops/{loop}", {"do": "write", "node": node, "value": value}, **options)
+
+
+async def open_page(stack, server_url, login=None, **options):
+    return await enter_in_own_task(stack, serve_page(partial(connect, server_url, login), port=0, **options))
+
+
+async def visit(stack, url):
+    return Visitor(
+        url, await stack.enter_async_context(aiohttp.ClientSession(cookie_jar=aiohttp.CookieJar(unsafe=True)))
+    )
+
+
+async def wire_to(stack, url):
+    """A wire to the server at a URL, with the `url` that leads through it."""
+    address = urlsplit(url)
+    wire = TcpWire(address.port)
+    await wire.plug()
+    stack.push_async_callback(wire.cut)
+    wire.url = f"{address.scheme}://127.0.0.1:{wire.port}{address.path}"
+    return wire
+
+
+@asynccontextmanager
+async def browser_tab(url, width=1440, height=900):
+    """A script's error, or a request to anywhere else, fails the test."""
+    chromium, errors = program("chromium"), []
+    expect.set_options(timeout=1000 * PATIENCE)
+    async with async_playwright() as playwright:
+        browser = await playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
+        try:
+            tab = await browser.new_page(viewport={"width": width, "height": height})
+            tab.set_default_timeout(1000 * PATIENCE)
+            tab.on("pageerror", lambda error: errors.append(error.stack))
+            tab.on("console", lambda line: "Failed to load" in line.text or errors.append(line.text))
+            tab.on("request", lambda sent: sent.url.startswith(url) or errors.append(sent.url))
+            await tab.goto(url)
+            yield tab
+        finally:
+            await browser.close()
+    assert not errors
