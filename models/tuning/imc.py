@@ -1,5 +1,8 @@
 """Internal model control, reduced to PI and PID settings."""
 
+from dataclasses import replace
+
+from twin.models.control.filters import LeadLag
 from twin.models.control.pid import Settings
 from twin.models.errors import InputError
 from twin.models.plants.linear_model import LinearModel
@@ -24,7 +27,11 @@ def imc_pid(model: LinearModel, aim: Aim) -> Settings:
     if len(model.den) == 3 and not model.zeros and all(pole.real < 0 for pole in model.poles):
         gain, t1, t2, delay = two_poles(model)
         ti = (t1 + t2).real
-        return Settings(ti / (gain * (lam + delay)), ti, (t1 * t2).real / ti)
+        settings = Settings(ti / (gain * (lam + delay)), ti, (t1 * t2).real / ti)
+        if settings.td <= ti:
+            return settings
+        # A filter on the derivative alone would move the zeros off a lightly damped resonance.
+        return replace(settings, n=None, filter=LeadLag(lag=min(lam, abs(t1)) / 10))
     plant = reduce_to(2, model)
     second, delay = (plant.t2, plant.delay) if plant.t2 else (plant.delay / 2, plant.delay / 2)
     first = 2 * lam + delay if plant.integrating else plant.t1

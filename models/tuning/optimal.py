@@ -122,11 +122,11 @@ def _starts(family: _Family, ms: float) -> list[Point]:
     )
     quick = max(quick, slow * 100)
     crossovers = np.geomspace(slow, quick, min(round(7 * math.log10(quick / slow)), 60))
-    rates = (0.05, 0.3, 0.7, 1.4) if "td" in family.free else (0.0,)
+    rates = (0.001, 0.05, 0.3, 0.7, 1.4) if "td" in family.free else (0.0,)
     leads = (0.0, 0.7) if "lead" in family.free else (0.0,)
     grid = frequency_grid(np.array([*model.poles, *model.zeros, slow, quick]), model.dead_time)
     ranked = []
-    for shape in product(crossovers, (0.2, 1, 2.5, 6, 20), rates, leads):
+    for shape in product(crossovers, (0.003, 0.2, 1, 2.5, 6, 20), rates, leads):
         point = family.guess(*shape)
         settings = family.settings(point)
         if family.within_cap(point):

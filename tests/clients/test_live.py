@@ -138,3 +138,30 @@ async def test_a_mistake_leaves_the_plant_and_the_old_record_untouched(twin, ser
     assert "outside the PV range" in refused.stderr
     assert await (await open_plant(served, "tank")).read("ModeChosen") is False
     assert (tmp_path / "run.csv").read_text() == "precious"
+
+
+@pytest.mark.parametrize(
+    ("plant", "flags"),
+    [
+        ("conical-tank", "--rule internal-model --ms 1.3 --setpoints 0:130 --parameters 20:valve_coefficient=+10%"),
+        pytest.param("conical-tank", "--zones 125 --setpoints 0:150 --parameters 30:level=100", marks=pytest.mark.slow),
+        pytest.param("conical-tank", "--adapt 1 --setpoints 0:130,30:116", marks=pytest.mark.slow),
+        pytest.param("cstr", "--rule optimal --ms 2.5 --sp-lag 5 --setpoints 0:351", marks=pytest.mark.slow),
+        pytest.param("flow.toml", "--rule shamsuzzoha-lee --n 10 --setpoints 0:-500", marks=pytest.mark.slow),
+    ],
+)
+async def test_every_controller_gives_live_what_it_gives_offline(twin, serve, tmp_path, plant, flags):
+    (tmp_path / "flow.toml").write_text('model = "-2exp(-s)/(10s+1)(5s+1)"\nsample_time = 0.25')
+    served = await serve({"loop": {"model": str(tmp_path / plant) if "." in plant else plant}}, lockstep=True)
+    await twin.run("simulate", plant, *flags.split(), "--duration", 60, "--csv", "offline.csv")
+    await twin.run("control", served.url, "loop", *flags.split(), "--duration", 60, "--csv", "live.csv")
+    assert (tmp_path / "live.csv").read_text() == (tmp_path / "offline.csv").read_text()
+    assert np.ptp(trace(tmp_path / "live.csv")["pv"]) > 0.5
+
+
+async def test_a_parameter_step_on_a_rig_is_refused_before_it_is_touched(twin, stack, serve, open_plant):
+    rig = await enter_in_own_task(stack, emulate(load_plant("conical-tank"), Faults()))
+    served = await serve({"rig": {"model": "conical-tank", "bridge": rig.bridge_table}})
+    refused = await twin.run("control", served.url, "rig", "--parameters", "5:valve_coefficient=+10%", status=2)
+    assert "no Simulation.Parameters" in refused.stderr
+    assert await (await open_plant(served, "rig")).read("ModeChosen") is False

@@ -7,9 +7,12 @@ from itertools import pairwise
 import control
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 from twin import load_plant
+from twin.models.plants.catalogue import plant_from_table
 from twin.models.plants.simulator import Simulator
 
 
@@ -138,3 +141,48 @@ def test_linearisation_elsewhere_agrees_with_python_control(name, equations, pv)
     expected = control.linearize(system, list(rest.state), [rest.mv])
     for s in (0.001j, 0.03j, 1j):
         assert plant.linearise(pv).system(s) == pytest.approx(expected(s), rel=1e-3)
+
+
+SHAPES = {
+    "cylinder": ({"radius": 40}, lambda h: math.pi * 40**2 * h),
+    "cone": ({"top_radius": 70}, lambda h: math.pi / 3 * (70 * h / 245) ** 2 * h),
+    "frustum": ({"bottom_radius": 20, "top_radius": 69}, lambda h: math.pi / 3 * 5 * ((20 + h / 5) ** 3 - 20**3)),
+    "annulus": (
+        {"radius": 80, "bottom_radius": 69, "top_radius": 20},
+        lambda h: math.pi * (80**2 * h - 5 / 3 * (69**3 - (69 - h / 5) ** 3)),
+    ),
+    "sphere": ({"radius": 122.5}, lambda h: math.pi * h**2 * (122.5 - h / 3)),
+}
+
+
+@settings(max_examples=25)
+@given(st.sampled_from(list(SHAPES)), st.floats(0.3, 1), st.lists(st.floats(20, 70), min_size=1, max_size=6))
+def test_a_tank_conserves_volume(shape, exponent, outputs):
+    (dimensions, volume), valve = SHAPES[shape], 72 / 116**exponent
+    parameters = {"shape": shape, "height": 245, "valve_coefficient": valve, "valve_exponent": exponent, **dimensions}
+    table = load_plant("conical-tank", dead_time=0, sample_time=0.05).to_table()
+    held = np.repeat(outputs, 40)
+    levels = np.append(116, run(plant_from_table({**table, "parameters": parameters}), held.tolist()))
+    flowed_in, flowed_out = 400 * held.sum() * 0.05, np.trapezoid(valve * levels**exponent / 0.0036, dx=0.05)
+    assert volume(levels[-1]) - volume(116) == pytest.approx(flowed_in - flowed_out, abs=1e-5 * flowed_in)
+
+
+def test_the_large_tank_is_the_fit_to_indhumathis_rig():
+    plant = load_plant("conical-tank-large")
+    for flow, level, gain, lag in ((230, 9.8238, 0.18831, 155.63), (350, 38.316, 0.28656, 2038.4)):
+        model = plant.linearise(level)
+        assert (plant.steady_state(level).mv, model.gain, model.den[0]) == pytest.approx((flow, gain, lag), rel=1e-3)
+
+
+def test_bequettes_reactor_can_be_written_in_its_own_units():
+    parameters = {
+        "flow": "2000 ft^3/h",
+        "volume": "500 ft^3",
+        "feed_concentration": "0.132 lbmol/ft^3",
+        "heat_of_reaction": "39000 Btu/lbmol",
+        "heat_capacity": "53.25 Btu/(ft^3 degR)",
+        "ua": "23175 Btu/(h degR)",
+    }
+    for plant in (load_plant("cstr-bequette"), load_plant("cstr-bequette", parameters=parameters)):
+        assert plant.steady_state(560.77).mv == pytest.approx(527.76, abs=1e-3)
+        assert 3600 * np.real(plant.linearise(560.77).poles) == pytest.approx([-3.20247, 0.355714], rel=1e-4)

@@ -1,0 +1,107 @@
+import csv
+import json
+
+import control
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import twin
+from twin.cli import app
+from twin.models.plants.catalogue import preset_names
+from twin.output import progress
+from twin.output.formulas import model_text
+
+EXAMPLE = "2*exp(-s)/((10*s+1)*(5*s+1))"
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
+
+
+def as_json(*arguments):
+    return json.loads(run(*arguments, "--json").stdout)
+
+
+def test_tunes_controller_is_the_whole_feedback_path():
+    found = as_json("tune", EXAMPLE, "--rule", "shamsuzzoha-lee", "--lambda", 1.182, "--n", 100)
+    s = 1j * np.geomspace(0.01, 100, 20_000)
+    loop = (
+        control.tf(found["controller"]["num"], found["controller"]["den"])(s)
+        * 2
+        * np.exp(-s)
+        / (50 * s**2 + 15 * s + 1)
+    )
+    assert found["ms"] == pytest.approx(np.max(1 / abs(1 + loop)), rel=1e-4)
+    assert [found[key] for key in ("kc", "ti", "td", "ms")] == pytest.approx([9.8092, 5.4502, 1.6898, 1.9047], rel=1e-3)
+
+
+def test_tune_gives_both_forms_in_both_units():
+    found, text = as_json("tune", "cstr"), run("tune", "cstr").stdout
+    assert (found["kc_plant"], found["kc"], found["ms"]) == pytest.approx((5.7987, 4 * 5.7987, 2.30591), rel=1e-4)
+    assert found["parallel"] == pytest.approx({"kp": 23.195, "ki": 23.195 / 160.77, "kd": 23.195 * 23.58}, rel=1e-4)
+    assert all(part in text for part in ("% per %", "K per K", "23.195", "0.14428", "Series filter", "reverse"))
+
+
+def test_an_unstable_loop_shows_no_ms():
+    arguments = ("tune", "exp(-s)/(5s-1)", "--kc", 0.3, "--ti", 100)
+    assert [as_json(*arguments)[key] for key in ("stable", "ms", "gain_margin", "phase_margin")] == [False, *[None] * 3]
+    assert "UNSTABLE" in run(*arguments).stdout
+    assert "unstable loop" in run("simulate", *arguments[1:], "--duration", 1).stderr
+
+
+def test_a_runaway_still_gives_json():
+    assert as_json("simulate", "1/(s-1)", "--kc", -50, "--duration", 20, "--loads", "0:1")["iae"] > 1e20
+
+
+def test_plants_lists_the_presets_and_shows_each():
+    assert [plant["name"] for plant in as_json("plants")["plants"]] == preset_names()
+    assert "cstr-kravaris" in run("plants").stdout
+    for name in [*preset_names(), "1/s(s^2+s+1)"]:
+        assert "Steady states" in run("plants", name).stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "temperatures", "stable"),
+    [
+        ("cstr", [324.48, 350, 369.71], [True, False, False]),
+        ("cstr-bequette", [544.953, 560.77, 568.986], [True, False, True]),
+        ("cstr-kravaris", [314.051, 344, 367.655], [True, False, True]),
+    ],
+)
+def test_a_reactors_steady_states_are_the_recomputed_ones(name, temperatures, stable):
+    found = as_json("plants", name)["steady_states"]
+    assert [point["pv"] for point in found] == pytest.approx(temperatures, abs=0.01)
+    assert [point["stable"] for point in found] == stable
+
+
+@pytest.mark.parametrize("text", [EXAMPLE, "-(1-2s)/s(4s+1)", "(s+2)exp(-0.5s)/(1-s^2)", "3"])
+def test_a_printed_model_can_be_typed_back_in(text):
+    model = twin.load_plant(text).linearise(0)
+    again = twin.load_plant(model_text(model)).linearise(0)
+    assert (again.system(0.3j), again.dead_time) == pytest.approx((model.system(0.3j), model.dead_time))
+
+
+def test_compare_prints_a_table_writes_its_files_and_shows_progress(tmp_path, monkeypatch):
+    monkeypatch.setattr(progress, "LINE_EVERY", 0)
+    files = ("--plot", tmp_path / "study.png", "--csv", tmp_path / "study.csv")
+    done = run("compare", "cstr", "--rules", "imc,stability-analysis", "--mismatch", "ua=-20", *files)
+    assert "Load step, ua -20 %" in done.stdout
+    assert "Comparing: 50%" in done.stderr
+    assert len(list(csv.DictReader((tmp_path / "study.csv").read_text().splitlines()))) == 8
+    assert (tmp_path / "study.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_compare_runs_a_scenario_at_equal_ms():
+    found = as_json(
+        "compare", "conical-tank", "--rules", "imc,simc", "--mismatch", 0, "--parameters", "5:valve_coefficient=+10%"
+    )
+    assert [row["ms"] for row in found["results"]] == pytest.approx([1.6, 1.6], rel=1e-3)
+    assert found["results"][1]["iae"] < found["results"][0]["iae"]
+
+
+def test_a_notebook_goes_from_python_control_to_a_picture():
+    plant = twin.load_plant(control.tf(2, [10, 1]), dead_time=1)
+    tuning = twin.tune(plant, rule="simc")
+    assert tuning.controller(1j) == pytest.approx(2.5 * (1 + 1 / 8j))
+    assert twin.plot(twin.simulate(plant, tuning.design))._repr_png_().startswith(b"\x89PNG")
