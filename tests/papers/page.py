@@ -42,7 +42,10 @@ def _side_by_side(cases, pattern, run, keys):
     for name, case in cases.items():
         if re.search(pattern, name) and (shown := [key for key in keys if key in (case.printed or {})]):
             found, row = run(case), rows.setdefault(re.sub("-ms$", "-load", name), {})
-            row |= {key: f"{case.printed[key]:.4g} / {round(found[key], 2) if key == 'overshoot' else found[key]:.4g}" for key in shown}
+            row |= {
+                key: f"{case.printed[key]:.4g} / {round(found[key], 2) if key == 'overshoot' else found[key]:.4g}"
+                for key in shown
+            }
     headers = ("Case", *(NAMES.get(key, key.title()) for key in keys))
     return _table(headers, ((name, *(row.get(key, "") for key in keys)) for name, row in rows.items()))
 

@@ -104,7 +104,8 @@ def _sample_time(case):
     """Sampling adds about one sample of delay. The output's travel needs its quickest filter resolved as well."""
     controller, dead_time, horizon = case.controller, case.plant[2], case.test[2]
     if "tv" in case.recomputed and controller.get("td"):
-        return min(dead_time / 2000, controller["td"] / controller["n"] / 10)
+        kicked = case.test[0] == "setpoint" and controller.get("c")
+        return min(dead_time / 1000, controller["td"] / controller["n"] / 5) / (2 if kicked else 1)
     return min(dead_time / 400, horizon / 5000) / _fineness(case) or horizon / 10_000
 
 

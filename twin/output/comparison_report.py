@@ -56,11 +56,13 @@ def _print_trials(title: str, trials: list[Trial]) -> None:
     table.padding, table.pad_edge, table.columns[0].no_wrap = (0, 0, 0, 1 - stepped), False, True
     for trial in sorted(trials, key=lambda trial: trial.result.scores.iae):
         row = trial.row()
+        if trial.stable is False and not trial.result.plant.has_spans:
+            row = dict.fromkeys(row)  # with no limits, its scores only tell how long the run was
         times = [fixed(row["overshoot"]), number(row["rise_time"], 3), number(row["settling_time"], 3)]
         table.add_row(
             trial.controller + "*" * trial.went_safe,
             *(number(row[key], 4 if key == "iae" else 3) for key in ("iae", "ise", "itae", "tv")),
-            *(times if stepped else [number(trial.peak_error, 3)]),
+            *(times if stepped else [number(row["peak_error"], 3)]),
             "UNSTABLE" if trial.stable is False else fixed(trial.ms, 2),
         )
     console.print(table)

@@ -51,7 +51,12 @@ def test_the_half_rule_on_skogestads_examples():
     [
         *((LAG, "imc-pi"), (TWO_LAGS, "imc-pid"), ("exp(-s)/s(2s+1)", "imc-pid"), ("(1-s)/(s+1)^3", "imc-pid")),
         *(("exp(-s)/(5s-1)", "shamsuzzoha"), (UNSTABLE, "imc-pade"), ("exp(-s)/(5s-1)(2s+1)", "imc-pade")),
-        *(("2exp(-3s)", "imc-pid"), ("1/s", "imc-pi"), ("exp(-s)/(s^2+0.02s+1)", "imc-pid"), ("(3s+1)exp(-s)/(10s+1)(5s+1)", "imc-pid")),
+        *(
+            ("2exp(-3s)", "imc-pid"),
+            ("1/s", "imc-pi"),
+            ("exp(-s)/(s^2+0.02s+1)", "imc-pid"),
+            ("(3s+1)exp(-s)/(10s+1)(5s+1)", "imc-pid"),
+        ),
     ],
 )
 def test_imc_picks_a_rule_that_holds_the_plant(plant, rule):
@@ -147,7 +152,9 @@ def test_a_rule_can_be_applied_to_a_bare_model():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("form", ["pi", "pid", "pid-lead-lag"])
-@pytest.mark.parametrize("plant", ["exp(-100s)/(0.01s+1)", "exp(-s)/(s^2+0.02s+1)", "-(1-5s)/(s+1)^3", "cascaded-tanks"])
+@pytest.mark.parametrize(
+    "plant", ["exp(-100s)/(0.01s+1)", "exp(-s)/(s^2+0.02s+1)", "-(1-5s)/(s+1)^3", "cascaded-tanks"]
+)
 def test_the_optimiser_copes_with_awkward_plants(plant, form):
     assert 1.2 < tune(plant, rule="optimal", form=form, ms=1.8).robustness.ms <= 1.8
 
