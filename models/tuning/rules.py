@@ -134,7 +134,7 @@ def with_filters(settings: Settings, design: Design) -> Settings:
 
 def applicable(model: LinearModel) -> list[str]:
     """The rules that give a stable loop at some usual lambda."""
-    return [name for name in RULES if name == "optimal" or _applies(name, model)]
+    return [name for name in RULES if applies(name, model)]
 
 
 def refusal(name: str, reason: InputError, model: LinearModel) -> InputError:
@@ -142,7 +142,9 @@ def refusal(name: str, reason: InputError, model: LinearModel) -> InputError:
     return InputError(f"the rule {name} does not apply: {reason}" + f". These do: {', '.join(others)}" * bool(others))
 
 
-def _applies(name: str, model: LinearModel) -> bool:
+def applies(name: str, model: LinearModel) -> bool:
+    if name == "optimal":  # it has no formula to try, and a search would take seconds
+        return True
     usual = default_lambda(name, model, 0.0)
     for factor in (1, 0.5, 2, 0.2, 5) if "lambda_" in RULES[name].takes else (1,):
         with suppress(InputError):

@@ -97,7 +97,7 @@ def _sample_time(plant: Plant) -> float:
 
 
 def _explained(name: str, reason: InputError, model: LinearModel) -> InputError:
-    if name == INTERNAL_MODEL or name in rules.applicable(model):
+    if name == INTERNAL_MODEL or rules.applies(name, model):
         return InputError(f"{name}: {reason}")
     return rules.refusal(name, reason, model)
 

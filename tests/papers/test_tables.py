@@ -11,6 +11,7 @@ ONE_OF_EACH_TABLE = {
     *("kumar-ex1-shamsuzzoha_lee-setpoint", "kumar-ex3-sree-load"),
     *("kumar-ex5-kumar-setpoint", "kumar-ex6-kumar-load-mismatch", "kumar-ex7-simc-load"),
     *("indhumathi-t3-zone2-imc", "indhumathi-t4-zone1-zn", "indhumathi-mrac-working-from-zn"),
+    *("kumar-ex2-chien-load-mismatch", "kumar-ex4-kumar-load", "londhe-ex2-zn-correct"),
     *("londhe-ex1-imc", "folorunso-pole-placement-transient", "folorunso-open-loop-iae"),
     *("krishna-t3-case2-sm-load", "krishna-t4-case1-imc-tf-up", "krishna-t5-case1-imc-ua-down"),
     *("krishna-t7-case2-sa-f-up", "krishna-t8-case2-imc-ea-up", "krishna-t10-case3-sm-load"),

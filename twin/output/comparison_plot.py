@@ -1,6 +1,7 @@
 """The plot of a comparison: a column for each test, a row for each plant, and the nominal outputs below."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -46,10 +47,9 @@ def comparison_figure(comparison: Comparison) -> Figure:
 def _draw(panel: Axes, trials: Sequence[Trial], names: list[str], signal: str, title: str) -> None:
     """The axis fits the stable loops, so that one that runs away does not flatten the rest."""
     style(panel)
-    unstable = [trial.controller for trial in trials if trial.stable is False]
-    panel.set_title(
-        title + f" (unstable: {', '.join(unstable)})" * bool(unstable), loc="left", size=10, parse_math=False
-    )
+    if any(trial.stable is False for trial in trials):
+        title += " (faint: unstable)"
+    panel.set_title(textwrap.fill(title, 78), loc="left", size=10, parse_math=False)
     for trial in trials:
         index = names.index(trial.controller)
         look: dict[str, Any] = {"color": colormaps["tab10"](index % 10), "ls": DASHES[index % 3], "lw": 1.2}
