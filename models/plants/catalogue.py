@@ -82,7 +82,7 @@ def _resolve(table: Mapping[str, Any], folder: Path, depth: int = 0) -> dict[str
         path = folder / model
         base = {"name": path.stem, **_resolve(read_toml(path), path.parent, depth + 1)}
     elif looks_typed(model):
-        base = {"type": "transfer-function", "name": model[:200], **asdict(parse_transfer_function(model))}
+        base = {"type": "transfer-function", "name": model.strip()[:200], **asdict(parse_transfer_function(model))}
     else:
         raise InputError(
             f"{model!r:.80} is neither a preset, a .toml file nor a transfer function such as {EXAMPLE}; "
