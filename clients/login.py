@@ -43,7 +43,7 @@ class Login:
         offered = [each for each in endpoints if (each.SecurityPolicyUri, each.SecurityMode) == (policy.URI, mode)]
         if not offered:
             raise InputError(f"{url} offers no encryption and asks for no login; leave out --user")
-        shown = x509.load_der_x509_certificate(offered[0].ServerCertificate or b"")
+        shown = _own_certificate(offered[0].ServerCertificate, url)
         self._believe(shown.public_bytes(Encoding.DER), url)
         for extension in self.certificate.extensions:
             if isinstance(extension.value, x509.SubjectAlternativeName):
@@ -77,6 +77,13 @@ class Login:
                 f"{url} now shows another certificate, {_thumbprint(shown)}, so it may be an impostor; "
                 f"if the server was given a new one, delete {path}"
             )
+
+
+def _own_certificate(offered: bytes | None, url: str) -> x509.Certificate:
+    try:
+        return x509.load_der_x509_certificate(offered or b"")
+    except ValueError:
+        raise InputError(f"{url} is not a Process Twin server: it does not show one single certificate") from None
 
 
 def _thumbprint(certificate: bytes) -> str:

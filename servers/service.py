@@ -69,7 +69,7 @@ async def serve(config: Config) -> AsyncIterator[Service]:
             metrics_port = await stack.enter_async_context(serve_metrics(loops, host, metrics_port))
         data_dir = stack.enter_context(claimed(settings.data_dir))
         await stack.enter_async_context(history.opened(data_dir))
-        state = RigState(loops, data_dir)
+        state = RigState(loops, settings.data_dir)  # even a disk that is read-only now may tell of a trip
         stack.push_async_callback(state.save)
 
         def storage_fault() -> str:

@@ -2,6 +2,7 @@
 
 import hashlib
 import ipaddress
+import os
 import socket
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
@@ -38,14 +39,18 @@ def thumbprint(certificate: x509.Certificate) -> str:
 
 def subject(certificate: x509.Certificate) -> str:
     """A stranger chooses this text, so nothing in it may act on a terminal or start a line in a log."""
-    return "".join(each if each.isprintable() else "?" for each in certificate.subject.rfc4514_string()[:200])
+    try:
+        text = certificate.subject.rfc4514_string()[:200]
+    except (ValueError, TypeError):  # the name is decoded only now
+        return "?"
+    return "".join(each if each.isprintable() else "?" for each in text)
 
 
 def read_certificate(path: Path) -> x509.Certificate:
     data = read_bytes(path)
     try:
         return (x509.load_pem_x509_certificate if b"-----BEGIN" in data else x509.load_der_x509_certificate)(data)
-    except ValueError:
+    except (ValueError, x509.InvalidVersion):
         raise InputError(f"{path} is not a certificate in DER or PEM form") from None
 
 
@@ -84,7 +89,7 @@ def read_credentials(certificate_file: Path, key_file: Path) -> Credentials:
 
 def own_credentials(folder: Path, kind: Literal["server", "client"], hosts: Iterable[str] = ()) -> Credentials:
     """Those in the folder. They are made if there are none, and never replaced: peers have come to trust them."""
-    if not (folder / CERTIFICATE_FILE).exists():
+    if not os.path.lexists(folder / CERTIFICATE_FILE):
         with writing(folder), locked(folder / "lock", wait=True):  # several clients may start at once
             if not (folder / CERTIFICATE_FILE).exists():
                 certificate, key = _generate(kind, hosts)

@@ -62,10 +62,13 @@ class Gate:
             users, trusted = await asyncio.to_thread(lambda: (self.users.read(), set(map(der, self.trust.trusted()))))
         except InputError:  # a disk that fails is no reason to cut off a running controller
             return set()
-        valid = {_identity(name, user, certificate) for name, user in users.items() for certificate in trusted}
-        for identity in identities - valid:
-            log.warning("%s is logged out: the user or the trust list has changed", identity.name)
-        return set(identities - valid)
+        withdrawn = set()
+        for identity in identities:
+            name, certificate = identity.name, identity.certificate
+            if certificate not in trusted or name not in users or identity != _identity(name, users[name], certificate):
+                log.warning("%s is logged out: the user or the trust list has changed", name)
+                withdrawn.add(identity)
+        return withdrawn
 
     def _check_certificate(self, certificate: x509.Certificate, peer: str) -> None:
         try:

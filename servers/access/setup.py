@@ -1,11 +1,13 @@
 """From a server's settings to its certificate and its gate."""
 
 import logging
+import os
 from datetime import UTC, datetime
 
 from twin.models.errors import InputError
 from twin.servers.access.certificates import Credentials, alternative_names, host_entry, own_credentials
 from twin.servers.access.gate import Gate
+from twin.servers.access.users import Users
 from twin.servers.config import ServerTable
 from twin.servers.network import is_loopback
 
@@ -23,7 +25,7 @@ def prepare_security(server: ServerTable) -> tuple[Credentials, Gate] | None:
                 f"on {server.host} anybody on the network could move the plant; "
                 "add --secure to ask for a login, or --insecure to allow that"
             )
-        if server.data_dir and Gate(server.data_dir).users.path.exists():
+        if server.data_dir and os.path.lexists(Users(server.data_dir).path):
             log.warning("%s has users, but without --secure nobody is asked to log in", server.data_dir)
         return None
 

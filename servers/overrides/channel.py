@@ -127,7 +127,7 @@ class Channel(UaProcessor):
             response = await self._answer(request, self.server.services.get(kind), body)
             if response is not None:
                 large = _size(response) > LARGE_RESPONSE
-                request.reply(await asyncio.to_thread(request.encode, response) if large else response)
+                request.reply(await self._aside(request.encode, response) if large else response)
         except RefusedError as refusal:
             request.fail(refusal.status)
         except Exception:
@@ -140,7 +140,7 @@ class Channel(UaProcessor):
         size = int.from_bytes(start[4:], "little")
         if start[:3] not in (b"MSG", b"HEL", b"OPN", b"CLO") or size < 12:
             raise RefusedError(_Codes.BadTcpMessageTypeInvalid, "this is not OPC UA")
-        if size > limits.CHUNK_BYTES:
+        if size > (limits.LOGIN_BYTES if start[:3] == b"OPN" else limits.CHUNK_BYTES):
             raise RefusedError(_Codes.BadTcpMessageTooLarge, "the chunk is too large")
         chunk = Buffer(start + await self._reader.readexactly(size - 8))
         return bool(await self.process(ua_binary.header_from_binary(chunk), chunk))  # type: ignore[no-untyped-call]
@@ -155,9 +155,11 @@ class Channel(UaProcessor):
             if not session.activated:
                 raise RefusedError(_Codes.BadSessionNotActivated, "nobody has logged in")
             request.session, session.heard_at = session, monotonic()
+        elif len(body) > limits.LOGIN_BYTES:
+            raise RefusedError(_Codes.BadRequestTooLarge, "the request is too large for one without a session")
         try:
             if len(body) > LARGE_REQUEST:
-                parameters: Any = await asyncio.to_thread(ua_binary.struct_from_binary, service.parameters, body)
+                parameters: Any = await self._aside(ua_binary.struct_from_binary, service.parameters, body)
             else:
                 parameters = ua_binary.struct_from_binary(service.parameters, body)
         except Exception:  # the decoder raises whatever struct and the enumerations do
@@ -165,6 +167,10 @@ class Channel(UaProcessor):
         if service.needs_session and request.session.channel is not self:
             raise RefusedError(_Codes.BadSessionClosed, "the session has ended meanwhile")
         return await service.handle(request, parameters)
+
+    async def _aside(self, work: Callable[..., Any], *arguments: Any) -> Any:
+        async with self.server.side_work:  # each further busy thread would lengthen the scans' wait for their turn
+            return await asyncio.to_thread(work, *arguments)
 
     async def _linger(self) -> None:
         """Closing a socket with unread data would reset it, and the client would never see why."""

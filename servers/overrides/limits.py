@@ -11,6 +11,8 @@ from twin.models.errors import RefusedError
 
 MESSAGE_BYTES = 2 * 1024 * 1024
 CHUNK_BYTES = 65535
+LOGIN_BYTES = 16_384
+"""For what a stranger may send: the opening of a channel, and any request that needs no session."""
 CONNECTIONS = 400
 SESSIONS = 200
 SESSIONS_PER_CONNECTION = 10

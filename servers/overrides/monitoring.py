@@ -8,7 +8,7 @@ import asyncio
 import math
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from time import monotonic
 from typing import Any
 
@@ -224,7 +224,7 @@ class EventItem(Item):
         self.size = limits.EVENT_QUEUE  # a refresh must fit, whatever a client's default is
         super().configure(requested, publishing_interval)
 
-    def refresh(self, start: Event, retained: list[Event], end: Event) -> None:
+    def refresh(self, start: Event, retained: Iterable[Event], end: Event) -> None:
         if self.mode != _Mode.Disabled:
             self._lost |= self._enqueue(start)
             for event in retained:

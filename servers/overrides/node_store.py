@@ -8,7 +8,7 @@ from functools import cache
 from typing import Any
 
 from asyncua import ua
-from asyncua.server.address_space import AddressSpace, AttributeValue, NodeData
+from asyncua.server.address_space import AddressSpace, AttributeValue, NodeData, NodeManagementService
 
 from twin.servers.overrides.wire import standard
 
@@ -22,8 +22,23 @@ _TYPES = {
     _Id.WriteMask: _Type.UInt32,
     _Id.UserWriteMask: _Type.UInt32,
     _Id.ValueRank: _Type.Int32,
+    _Id.MinimumSamplingInterval: _Type.Double,
 }
+_MASKS = {name: int(mask) for name, mask in ua.NodeAttributesMask.__members__.items()}
+_PLAIN = {"Historizing", "IsAbstract", "DataType", *(each.name for each in _TYPES)}
 _LONGEST_ID = 300
+
+
+class SharingNodeService(NodeManagementService):
+    """Builds the standard nodes with one copy of each plain attribute, instead of thousands."""
+
+    def _add_node_attr(self, attributes: Any, nodedata: NodeData, name: str, *kind: Any, **options: Any) -> None:
+        if not attributes.SpecifiedAttributes & _MASKS[name]:
+            return
+        if name in _PLAIN:
+            nodedata.attributes[_Id[name]] = _shared(name, getattr(attributes, name))
+        else:
+            super()._add_node_attr(attributes, nodedata, name, *kind, **options)
 
 
 class _Nodes(dict[ua.NodeId, NodeData]):

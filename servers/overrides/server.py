@@ -16,7 +16,7 @@ from twin.servers.overrides import capabilities, decoding, limits
 from twin.servers.overrides.channel import Channel, Service
 from twin.servers.overrides.events import Event, EventHub
 from twin.servers.overrides.live_value import LiveValue
-from twin.servers.overrides.node_store import NodeStore
+from twin.servers.overrides.node_store import NodeStore, SharingNodeService
 from twin.servers.overrides.services import attributes, history, login, subscriptions, views
 from twin.servers.overrides.session import Sessions
 from twin.servers.overrides.wire import standard
@@ -47,6 +47,7 @@ class UaServer(Server):
         self.set_security_policy([ua.SecurityPolicyType.NoSecurity])
         self.set_identity_tokens([ua.AnonymousIdentityToken])
         self.disable_clock()  # the clock's nodes are worked out when they are read
+        self.iserver.node_mgt_service = SharingNodeService(self.iserver.aspace)
         self.iserver.view_service = views.Views(self.iserver.aspace)
         self.services: dict[Any, Service] = {
             kind: service
@@ -55,6 +56,7 @@ class UaServer(Server):
         }
         self.gate: Gate | None = None
         self.sessions, self.events, self.ready = Sessions(), EventHub(), asyncio.Event()
+        self.side_work = asyncio.Lock()
         self.writers: dict[ua.NodeId, attributes.Writer] = {}
         self.callees: dict[ua.NodeId, dict[ua.NodeId, attributes.Callee]] = {}
         self.live_values: dict[ua.NodeId, LiveValue] = {}

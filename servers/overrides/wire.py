@@ -1,6 +1,7 @@
 """Values as bytes. One is encoded once for all its subscribers; asyncua would copy and encode it for each."""
 
 import struct
+import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ NULL = b"\0"
 
 _POSIX_EPOCH = 116_444_736_000_000_000  # in OPC UA's ticks of 100 ns
 _DOUBLE, _TAIL, _COUNT = struct.Struct("<Bd"), struct.Struct("<Iqq"), struct.Struct("<i")
+_RESPONSE = struct.Struct("<BxHqI12x")  # a four-byte NodeId, the time and the handle; the rest is null
 _HAS_VALUE_STATUS_AND_TIMES = b"\x0f"
 
 
@@ -36,6 +38,11 @@ def variant_bytes(plain: Any, kind: ua.VariantType) -> bytes:
 
 def array(elements: Sequence[bytes]) -> bytes:
     return _COUNT.pack(len(elements)) + b"".join(elements)
+
+
+def good_response(encoding: int, handle: int, body: bytes) -> bytes:
+    """A whole response, with no diagnostics in its header."""
+    return _RESPONSE.pack(1, encoding, _POSIX_EPOCH + time.time_ns() // 100, handle) + body
 
 
 def structure(encoding: int, body: bytes) -> Any:

@@ -47,6 +47,6 @@ def claimed(folder: Path | None) -> Iterator[Path | None]:
         except OSError as error:
             if error.errno in (errno.EEXIST, errno.ENOTDIR):
                 raise InputError(f"{folder} is not a folder; choose another --data-dir") from None
-            log.error("cannot use %s: %s; neither history nor state will outlast this run", folder, error.strerror)
+            log.error("cannot use %s: %s; nothing of this run will be kept", folder, error.strerror)
             folder = None
         yield folder

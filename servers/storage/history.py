@@ -11,7 +11,7 @@ from pathlib import Path
 from time import monotonic
 from typing import TypeVar
 
-from twin.models.errors import InputError, RefusedError
+from twin.models.errors import RefusedError
 from twin.models.signals import Status
 from twin.servers.loop import Loop
 from twin.servers.storage.recording import Recording
@@ -97,7 +97,7 @@ class History:
     def _open(self, path: Path | None) -> None:
         try:
             self._file = SampleFile(path)
-        except (InputError, sqlite3.Error, OSError) as error:
+        except Exception as error:  # a damaged file can hold anything, and no loop may stop for it
             self._abandon(path, error)
 
     def _abandon(self, path: Path | None, error: Exception) -> None:
@@ -138,10 +138,10 @@ class History:
                 file.mark(now - self._started_at)
             while file.prune(now - self._started_at, self._seconds, most_bytes) and monotonic() < now + PRUNING_TIME:
                 pass
-        except sqlite3.Error as error:
+        except Exception as error:  # as in _open
             self._failed(error)
 
-    def _failed(self, error: sqlite3.Error) -> None:
+    def _failed(self, error: Exception) -> None:
         if getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE:
             with suppress(sqlite3.Error):
                 self._file.close()

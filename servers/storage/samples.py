@@ -71,14 +71,15 @@ class SampleFile:
                 self._db.executemany("INSERT OR IGNORE INTO tags (name, source) VALUES (?, ?)", new)
             self._tags = self._read_tags()
         # One statement for many rows: each step of executemany would wait its turn for the interpreter again.
+        # Their numbers are powers of two, so that few statements are compiled and kept.
         flat = [field for tag, *rest in entries for field in (self._tags[tag], *rest)]
-        batch = 4 * min(2000, self._db.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER) // 4)
+        done, most = 0, min(1024, self._db.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER) // 4)
         with self._db:
-            for start in range(0, len(flat), batch):
-                part = flat[start : start + batch]
-                rows = ",".join(["(?,?,?,?)"] * (len(part) // 4))
-                with closing(self._db.cursor()) as cursor:
-                    cursor.execute(f"INSERT INTO samples (tag, time, value, status) VALUES {rows}", part)
+            while done < len(entries):
+                count = 1 << min(most, len(entries) - done).bit_length() - 1
+                rows, part = ",".join(["(?,?,?,?)"] * count), flat[4 * done : 4 * (done + count)]
+                self._db.execute(f"INSERT INTO samples (tag, time, value, status) VALUES {rows}", part)
+                done += count
 
     def rows(self, tag: Tag, after: tuple[int, int], until: int, backwards: bool, count: int) -> list[Row]:
         """In order of time and id, from just past a place to just short of a time."""

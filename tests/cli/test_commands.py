@@ -6,6 +6,7 @@ import psutil
 import pytest
 
 from tests.harness.waiting import until
+from twin.clients.connection import connect
 
 FREE_PORTS = ("--port", 0, "--metrics-port", 0)
 
@@ -57,7 +58,7 @@ async def test_the_emulator_and_the_server_stop_cleanly(twin):
 
 
 @pytest.mark.parametrize("ending", ["tour", "kill"])
-async def test_the_demo_leaves_no_process_behind(twin, ending):
+async def test_the_demo_leaves_no_process_or_file_behind(twin, home, ending):
     demo = await twin.start("demo", "--duration", 6 if ending == "tour" else 600, *FREE_PORTS)
     await demo.says("reactor +twin +Auto")
     children = psutil.Process(demo.child.pid).children(recursive=True)
@@ -66,7 +67,11 @@ async def test_the_demo_leaves_no_process_behind(twin, ending):
         assert await demo.wait() == 0
         assert "One controller, two tanks" in demo.stdout
     else:
+        async with connect(await demo.says(r"opc\.tcp://\S+")) as connection:
+            assert [each async for each in (await connection.plant("rig")).history("PV")]
         await demo.kill()
+    assert not home.exists()
+    assert {path.suffix for path in twin.folder.iterdir()} == {".out", ".err"}
 
     def alive(child):
         try:

@@ -11,13 +11,14 @@ from datetime import UTC
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from asyncua import ua
+from asyncua.ua.ua_binary import variant_to_binary
 
 from twin.models.errors import RefusedError
 from twin.models.nodes import Role
 from twin.servers.overrides.channel import Request, Service
 from twin.servers.overrides.limits import in_turns
 from twin.servers.overrides.session import Session
-from twin.servers.overrides.wire import status_code
+from twin.servers.overrides.wire import array, good_response, status_code
 
 if TYPE_CHECKING:
     from twin.servers.overrides.server import UaServer
@@ -89,24 +90,24 @@ def _write(server: "UaServer", item: ua.WriteValue, session: Session) -> int:
     return _Codes.Good
 
 
-async def _call(server: "UaServer", request: ua.CallMethodRequest, session: Session) -> ua.CallMethodResult:
+async def _call(server: "UaServer", request: ua.CallMethodRequest, session: Session) -> bytes:
     space, arguments = server.iserver.aspace, request.InputArguments or []
     if request.ObjectId not in space:
-        return _failed(_Codes.BadNodeIdUnknown)
+        return _call_result(_Codes.BadNodeIdUnknown)
     owners = server.callees.get(request.MethodId, {}) if request.MethodId in space else {}
     callee = owners.get(request.ObjectId)
     if callee is None:
-        return _failed(_Codes.BadMethodInvalid)
+        return _call_result(_Codes.BadMethodInvalid)
     if session.user.role < callee.role:
-        return _failed(_deny(session, "call", request.MethodId))
+        return _call_result(_deny(session, "call", request.MethodId))
     if len(arguments) != callee.argument_count:
         few = len(arguments) < callee.argument_count
-        return _failed(_Codes.BadArgumentsMissing if few else _Codes.BadTooManyArguments)
+        return _call_result(_Codes.BadArgumentsMissing if few else _Codes.BadTooManyArguments)
     try:
-        return ua.CallMethodResult(OutputArguments=await callee.call(arguments, session))
+        return _call_result(_Codes.Good, await callee.call(arguments, session))
     except RefusedError as refusal:
         log.debug("call of %s refused: %s", request.MethodId.Identifier, refusal)
-        return _failed(refusal.status)
+        return _call_result(refusal.status)
 
 
 def _deny(session: Session, verb: str, node: ua.NodeId) -> int:
@@ -115,8 +116,9 @@ def _deny(session: Session, verb: str, node: ua.NodeId) -> int:
     return _Codes.BadUserAccessDenied
 
 
-def _failed(status: int) -> ua.CallMethodResult:
-    return ua.CallMethodResult(StatusCode=status_code(status))
+def _call_result(status: int, outputs: Sequence[ua.Variant] = ()) -> bytes:
+    """Encoded by hand, because a controller calls at every sample. The two empty arrays are about the inputs."""
+    return status.to_bytes(4, "little") + 2 * array(()) + array([variant_to_binary(each) for each in outputs])
 
 
 async def _read_all(request: Request, parameters: ua.ReadParameters) -> Any:
@@ -132,7 +134,8 @@ async def _write_all(request: Request, parameters: ua.WriteParameters) -> Any:
 
 async def _call_all(request: Request, parameters: ua.CallParameters) -> Any:
     calls = in_turns(parameters.MethodsToCall)
-    return ua.CallResponse(Results=[await _call(request.server, each, request.session) async for each in calls])
+    results = array([await _call(request.server, each, request.session) async for each in calls])
+    return good_response(_Ids.CallResponse_Encoding_DefaultBinary, request.header.RequestHandle, results + array(()))
 
 
 SERVICES = {

@@ -1,5 +1,6 @@
 """The services and standard methods that act on subscriptions and their items. Each sees only its session's own."""
 
+import asyncio
 from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -194,10 +195,10 @@ def bind_standard_methods(server: "UaServer") -> None:
         number, *only = numbers(arguments)
         subscription = session.outbox.find(number)
         start, end = map(server.system_event, (_Ids.RefreshStartEventType, _Ids.RefreshEndEventType))
-        retained = list(server.events.retained())
-        for item in map(subscription.find, only) if only else subscription.items.values():
+        for item in list(map(subscription.find, only) if only else subscription.items.values()):
             if isinstance(item, EventItem):
-                item.refresh(start, retained, end)
+                item.refresh(start, server.events.retained(), end)
+                await asyncio.sleep(0)
         return []
 
     for method, count, call in (

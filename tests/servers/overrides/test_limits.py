@@ -10,6 +10,7 @@ from asyncua.ua.ua_binary import struct_to_binary
 
 from tests.harness.raw_session import RawSubscription, ask, item
 from tests.harness.waiting import until
+from twin import TwinError
 from twin.servers.overrides import limits
 from twin.servers.overrides.channel import Channel
 
@@ -31,10 +32,13 @@ async def test_an_oversized_or_foreign_chunk_is_refused_before_it_has_arrived(sh
     assert await tank.read("PV") == 116
 
 
-async def test_an_oversized_message_ends_only_its_own_connection(shared, tank, open_plant):
+async def test_an_oversized_message_ends_only_its_own_connection(shared, tank, open_plant, caplog):
     sender = await open_plant(shared, tank.name)
-    with pytest.raises(Exception, match=r"TooLarge|lost|reach"):
+    with pytest.raises(TwinError):
         await sender.call("Attach", "x" * (limits.MESSAGE_BYTES + 1))
+    assert str(ua.StatusCodes.BadRequestTooLarge) in caplog.text  # asyncua's client only logs why it was cut off
+    with pytest.raises(Errors.BadRequestTooLarge):
+        await ask(tank.connection.client, "GetEndpoints", EndpointUrl="x" * limits.LOGIN_BYTES)
     assert await tank.read("Controller") == ""
 
 
