@@ -120,6 +120,8 @@ class Alarm:
         self.limit: float | None = getattr(settings, definition.key) if definition.has_limit else None
         self.enabled = definition.key not in settings.off and (self.limit is not None or not definition.has_limit)
         self.active, self.acknowledged = False, True
+        self.blind = False
+        """Whether what it watches is unknown."""
         self.activations = self.revision = 0
         self.comment = self.user = ""
         self.listeners: list[Callable[[Alarm], None]] = []
@@ -139,7 +141,12 @@ class Alarm:
 
     def observe(self, value: float | None, time: float) -> None:
         """Take in what it watches. While that is unknown, it neither comes nor goes."""
-        if value is None or not self.enabled:
+        if not self.enabled:
+            return
+        if (value is None) != self.blind:
+            self.blind = value is None
+            self._changed()
+        if value is None:
             self._due = math.inf
         elif self.active:
             if self._sign * value < self._off:

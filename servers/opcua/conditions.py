@@ -54,7 +54,7 @@ class ServedCondition:
         self._path = f"{loop.name}.Alarms.{alarm.definition.name}"
         self._prefix = secrets.token_bytes(8)
         self._changed_at = self._switched_at = time.time()
-        self._active, self._above, self._quality = False, True, 0
+        self._active, self._retained, self._above, self._quality = False, False, True, 0
         self._event: Event | None = None
         alarm.listeners.append(self._note)
 
@@ -90,13 +90,15 @@ class ServedCondition:
         return self.event.fields[path].Value, 0
 
     def _note(self, alarm: Alarm) -> None:
-        pv, self._quality = self._loop.reading
+        pv, status = self._loop.reading
+        self._quality = status if alarm.blind else 0
+        listed, self._retained = self._retained or alarm.retained, alarm.retained
         self._changed_at, self._event = time.time(), None
         if alarm.active != self._active:
             self._active, self._switched_at = alarm.active, self._changed_at
             self._above = pv is None or pv >= self._loop.faceplate.sp
             log.info("%s is %s", self._path, "active" if alarm.active else "back to normal")
-        if any(self._server.events.subscribers.values()):  # their filters are not the scan's business
+        if listed and any(self._server.events.subscribers.values()):  # their filters are not the scan's business
             asyncio.get_running_loop().call_soon(self._server.events.emit, self.event)
 
     async def _call(
@@ -137,7 +139,7 @@ class ServedCondition:
             "SuppressedOrShelved": False,
             "Severity": definition.severity,
             "LastSeverity": definition.severity,
-            "Quality": status_code(self._quality if definition.has_limit else 0),
+            "Quality": status_code(self._quality),
             "Comment": ua.LocalizedText(alarm.comment),
             "ActiveState.TransitionTime": ua.DateTime.fromtimestamp(self._switched_at, UTC),
             **{f"{field}.SourceTimestamp": stamp for field in ("Quality", "LastSeverity", "Comment")},

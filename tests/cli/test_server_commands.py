@@ -4,6 +4,7 @@ import asyncio
 import csv
 import io
 import json
+import signal
 import sys
 from datetime import UTC, datetime, timedelta
 from xml.etree import ElementTree
@@ -149,6 +150,28 @@ async def test_history_and_a_trip_outlive_a_killed_server_with_default_settings(
         before = [each async for each in plant.history("PV", end=last_seen.time + timedelta(microseconds=1))]
         assert last_seen.time - before[-1].time <= timedelta(seconds=2)
     assert [path.name for path in home.iterdir()] == [f"port-{port}"]
+
+
+@pytest.mark.slow
+async def test_a_rig_that_restarts_in_auto_is_watched_and_its_controller_takes_it_up(twin, stack, tmp_path):
+    rig = await enter_in_own_task(stack, emulate(load_plant("conical-tank", **QUICK), Faults()))
+    table = {"model": "conical-tank", **QUICK, "bridge": rig.bridge_table}
+    (tmp_path / "rig.toml").write_text(tomli_w.dumps({"server": {"data_dir": "data"}, "plants": {"rig": table}}))
+    server = await twin.serve("rig.toml", port=(port := free_port()))
+    controller = await twin.start("control", server.url, "rig", "--setpoints", "0:130")
+    state = tmp_path / "data" / "state.toml"
+    await until(lambda: state.exists() and "sp = 130" in state.read_text() and '"auto"' in state.read_text())
+    controller.child.send_signal(signal.SIGSTOP)
+    await server.kill()
+
+    async with connect((await twin.serve("rig.toml", port=port)).url) as connection:
+        plant = await connection.plant("rig")
+        assert [await plant.read(name) for name in ("SP", "Mode", "ModeChosen")] == [130, 1, False]
+        await until_node(plant, "Alarms.ControllerLost.ActiveState.Id", True)
+        await until(lambda: rig.emulator.op_register == 4000)
+        controller.child.send_signal(signal.SIGCONT)
+        await until_node(plant, "ActualMode", 1)
+        assert await plant.read("ModeChosen")
 
 
 @pytest.mark.slow

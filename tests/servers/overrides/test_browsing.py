@@ -2,6 +2,9 @@ import pytest
 from asyncua import ua
 
 from tests.harness.raw_session import ask
+from twin.servers.assembly import assemble
+from twin.servers.config import parse_config
+from twin.servers.opcua.endpoint import Endpoint
 
 Ids, Attribute = ua.ObjectIds, ua.AttributeIds
 
@@ -65,6 +68,16 @@ async def test_browsing_is_paged_at_the_clients_limit(tank, client):
 async def test_a_path_leads_into_nodes_that_nobody_has_looked_at(shared, client):
     path = ["2:Plants", "2:tank59", "2:Alarms", "2:High", "0:HighLimit"]
     assert await (await client.nodes.objects.get_child(path)).read_value() == pytest.approx(211.2)
+
+
+async def test_a_plant_costs_no_nodes_until_somebody_looks():
+    config = parse_config({"plants": {name: {"model": "cstr"} for name in ("seen", "unseen")}})
+    endpoint = await Endpoint.create([assemble(plant, config.server) for plant in config.plants])
+    space = endpoint.server.iserver.aspace
+    assert endpoint.space.id("seen.PV") in space
+    built = {str(node.Identifier) for node in list(space.keys())}
+    assert "seen.SP" in built
+    assert not built & {"unseen.SP", "seen.Alarms.High.Message", "seen.Simulation.Speed"}
 
 
 async def test_the_server_describes_itself(tank, client):

@@ -114,6 +114,16 @@ async def test_a_refresh_gives_a_late_subscriber_what_passes_its_filter(tank, cl
     assert await names(raw) == ["RefreshStartEventType", *expected, "RefreshEndEventType"]
 
 
+async def test_an_alarm_on_a_bad_pv_stays_active_with_a_bad_quality(tank):
+    await hold_level(tank, 215)
+    raw = await watch(tank)
+    for broken, quality in ((True, "BadSensorFailure"), (False, "Good")):
+        await tank.write("Simulation.Faults.wire_break", broken)
+        await hold_level(tank, 215, 1)
+        assert [(await tank.read(f"Alarms.{name}.Quality")).name for name in ("High", "Low")] == [quality] * 2
+        assert (await tank.read("Alarms.High.ActiveState.Id"), await names(raw)) == (True, ["High"])
+
+
 async def test_lost_events_are_announced(tank, monkeypatch):
     monkeypatch.setattr(limits, "EVENT_QUEUE", 2)
     raw = await watch(tank)
