@@ -10,7 +10,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from twin.logs import layout, reader
+from twin.logs import reader
 from twin.logs.log import Hints
 from twin.models.errors import InputError
 
@@ -25,6 +25,9 @@ def text(header="time,sp,pv,op", separator=",", time=lambda t: f"{t:g}", number=
 
 def stamps(spelling, start=START):
     return lambda t: (start + timedelta(seconds=t)).strftime(spelling)
+
+
+LATE = stamps("%H:%M:%S", START.replace(hour=23))
 
 
 def comma(value):
@@ -73,10 +76,16 @@ SAME = {
     "descriptions": text("time,SP,PV,OP\nwhen,wanted,found,given"),
     "tags": text("Timestamp,LIC101.SV,LIC101.PV,LIC101.MV"),
     "joined tags": text("t,TIC1Setpoint,TIC1PV,TIC1Out"),
+    "unit joined to the name": text("TimeMs,sp,pv,op", time=lambda t: f"{1000 * t:g}"),
+    "unit joined in capitals": text("TIMEMS,SP,PV,OP", time=lambda t: f"{1000 * t:g}"),
+    "strange units": text("Time,SP,PV,OP\nmin,NTU,NTU,Hz", time=lambda t: repr(t / 60)),
+    "short year first": text(time=stamps("%y-%m-%d %H:%M:%S", START.replace(hour=23))),
     "minutes": text("time_min,setpoint,pv,cv", time=lambda t: repr(t / 60)),
     "hours": text("Time [h],sp,pv,op", time=lambda t: repr(t / 3600)),
     "Unix milliseconds": text(time=lambda t: f"{1.7e12 + 1000 * t:.0f}"),
     "spreadsheet days": text("Date,sp,pv,op", time=lambda t: repr(45365.5 + t / 86400)),
+    "day numbers and times": text("Date,Time,sp,pv,op", time=lambda t: f"{45365 + (t > 9)},{LATE(t)}"),
+    "day numbers and shares": text("Date,Time,sp,pv,op", time=lambda t: f"45365,{0.5 + t / 86400}"),
     "ISO": text(time=stamps("%Y-%m-%dT%H:%M:%S.%fZ")),
     "change of offset": text(time=lambda t: stamps("%Y-%m-%d %H:%M:%S+0" + "21"[t > 9])(t - 3600 * (t > 9))),
     "AM and PM": text(time=stamps("%m/%d/%Y %I:%M:%S %p")),
@@ -85,7 +94,7 @@ SAME = {
     "month by name": text(time=stamps("%d-%b-%y %H:%M:%S")),
     "time before date": text(time=stamps("%H:%M:%S %d.%m.%Y")),
     "two columns": text("Date,Time,sp,pv,op", time=stamps("%d.%m.%Y,%H:%M:%S", START.replace(hour=23))),
-    "time of day over midnight": text(time=stamps("%H:%M:%S", START.replace(hour=23))),
+    "time of day over midnight": text(time=LATE),
     "minutes and seconds": text(time=stamps("%M:%S.0")),
     "newest first": text(rows=ROWS[::-1]),
     "ring buffer": text(rows=ROWS[8:] + ROWS[:8]),
@@ -116,6 +125,7 @@ def test_every_way_of_saving_gives_the_same_record(read, way):
         (text("time,sp,foo,op"), "cannot tell the PV", {"pv": "FOO"}),
         (text("time,sp,output,input"), "swap places", {"pv": "output", "op": "input"}),
         (text(""), "no header", {"sp": "2", "pv": "3", "op": "4"}),
+        (text("", time=lambda t: f"{t / 2},{t}"), "number the rows", {"time": "2", "sp": "3", "pv": "4", "op": "5"}),
         (text("n,sp,pv,op"), "--sample-time", {"sample_time": 2}),
         (text(time=lambda t: f"{1000 * t:g}"), "--time-unit", {"time_unit": "ms"}),
         (text("time (ticks),sp,pv,op"), "'ticks'", {"time_unit": "s"}),
@@ -224,7 +234,7 @@ def test_a_workbook_is_read_from_its_longest_sheet(read, tmp_path, time):
         read(content, sheet="Dat")
 
 
-def test_the_limits_on_size_are_refused(read, tmp_path, monkeypatch):
+def test_the_limits_on_size_are_refused(read, tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(reader.MAX_BYTES + 1)
     with pytest.raises(InputError, match="larger than the limit"):
@@ -233,9 +243,8 @@ def test_the_limits_on_size_are_refused(read, tmp_path, monkeypatch):
         archive.writestr("xl/worksheets/sheet1.xml", '<dimension ref="A1:XFD1048576"/>')
     with pytest.raises(InputError, match="spans more than the limit"):
         reader.read_log(tmp_path / "vast.xlsx", Hints(), print)
-    monkeypatch.setattr(layout, "MAX_ROWS", 10)
-    with pytest.raises(InputError, match="limit of 10 rows"):
-        read(text())
+    with pytest.raises(InputError, match="limit of 5,000,000 lines"):
+        read(text() + "\n" * 5_000_000)
 
 
 PIECES = st.sampled_from(

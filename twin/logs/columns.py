@@ -9,15 +9,19 @@ from twin.logs.cells import Kind, decimal_mark, numbers, tidy
 from twin.logs.layout import Column
 from twin.logs.log import Hints
 from twin.models.errors import InputError
+from twin.models.series import Series
 
 LISTED = 12
 
 
 def time_columns(columns: Sequence[Column], hints: Hints) -> list[Column]:
     """One column, or a date and a time of day, or none."""
+    serials = [column for column in columns if _holds_day_numbers(column)]
     stamps, dates, clocks = (
         [column for column in columns if column.kind is kind] for kind in (Kind.DATE_AND_CLOCK, Kind.DATE, Kind.CLOCK)
     )
+    dates += serials
+    clocks += [column for column in columns if serials and _holds_shares_of_a_day(column)]
     if hints.time:
         column = _named(columns, hints.time, "time")
         if column in dates:
@@ -25,6 +29,7 @@ def time_columns(columns: Sequence[Column], hints: Hints) -> list[Column]:
         return [*dates[:1], column] if column in clocks else [column]
 
     named = [column for column in columns if column.kind is Kind.NUMBER and names.is_time(column.name, column.unit)]
+    named = [column for column in named if column not in (*dates, *clocks)]
     if any(column.name.lower() == "timestring" for column in stamps):
         named = []  # WinCC's Time_ms is not what it says, but millionths of a day
     steady = [column for column in named if _runs_one_way(column)]
@@ -38,10 +43,17 @@ def time_columns(columns: Sequence[Column], hints: Hints) -> list[Column]:
     if stamps or dates or clocks:
         return stamps[:1] or [*dates[:1], *clocks[:1]]
     named = [column for column in named if column.name.lower() != "t"]
-    if not columns[0].heading and not any(column.heading for column in columns) and hints.sample_time is None:
-        taken = "1" in (hints.sp, hints.pv, hints.op)
-        return [columns[0]] if not taken and _runs_one_way(columns[0], strictly=True) else []
-    return named[:1]
+    return (
+        named[:1] if hints.sample_time or any(column.heading for column in columns) else _unnamed_time(columns, hints)
+    )
+
+
+def _unnamed_time(columns: Sequence[Column], hints: Hints) -> list[Column]:
+    free = [column for column in columns[:2] if str(column.index + 1) not in (hints.sp, hints.pv, hints.op)]
+    even = [column for column in free if _runs_one_way(column, strictly=True)]
+    if len(even) == 2 and np.all(np.diff(_first_values(even[0])) == 1):
+        raise InputError("the time could be column 1, or that could number the rows; choose with --time 1 or --time 2")
+    return [column for column in even if column.index == 0]
 
 
 def signal_columns(columns: Sequence[Column], time: Sequence[Column], hints: Hints) -> dict[str, Column]:
@@ -117,9 +129,26 @@ def _named(columns: Sequence[Column], hint: str, role: str) -> Column:
     raise InputError(f"it has no column {hint!r:.60} for the {role.upper()}, only {_listed(columns, 'and')}")
 
 
-def _runs_one_way(column: Column, strictly: bool = False) -> bool:
+def _holds_day_numbers(column: Column) -> bool:
+    """A spreadsheet counts days from 1900, and saves them so when a cell has lost its format."""
+    if column.name.lower() not in ("date", "datum") or column.kind is not Kind.NUMBER:
+        return False
+    values = _first_values(column)
+    return bool(np.all((values % 1 == 0) & (values > 25_000) & (values < 75_000)))
+
+
+def _holds_shares_of_a_day(column: Column) -> bool:
+    timed = column.kind is Kind.NUMBER and not column.unit and column.name.lower() in ("time", "zeit")
+    return timed and bool(np.all(_first_values(column) < 1))
+
+
+def _first_values(column: Column) -> Series:
     values = numbers(column.head, decimal_mark(column.head) or ".")
-    steps = np.diff(values[np.isfinite(values)])
+    return values[np.isfinite(values)]
+
+
+def _runs_one_way(column: Column, strictly: bool = False) -> bool:
+    steps = np.diff(_first_values(column))
     up, down = int((steps > 0).sum()), int((steps < 0).sum())
     if strictly:  # a PV can rise all the way too, but not at a clock's even pace
         typical = np.median(steps) if len(steps) else 0.0

@@ -15,6 +15,7 @@ from twin.models.errors import InputError
 from twin.models.series import Series
 
 DAY = 86400.0
+ORDERS = ("dmy", "mdy", "ymd")
 MAX_DATES = 20_000
 _ZONES = {"CET": 1, "CEST": 2, "BST": 1, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6}
 _ZONES |= {"PST": -8, "PDT": -7, "EET": 2, "EEST": 3}
@@ -54,8 +55,7 @@ def stamps_to_seconds(cells: Sequence[str], hints: Hints, note: Note) -> Series:
     if hints.date_order or not example:
         seconds += _midnights(texts, hints.date_order or "ymd")[index]
         return seconds
-    day_first, month_first = (_midnights(texts, order)[index] + seconds for order in ("dmy", "mdy"))
-    return _one_order(day_first, month_first, example, note)
+    return _one_order({order: _midnights(texts, order)[index] + seconds for order in ORDERS}, example, note)
 
 
 def _without_dates(seconds: Series, shapes: set[str], hints: Hints) -> Series:
@@ -72,7 +72,10 @@ def _without_dates(seconds: Series, shapes: set[str], hints: Hints) -> Series:
 
 
 def _midnights(texts: Sequence[str], order: str) -> Series:
-    return np.array([_midnight(text, order) for text in texts])
+    """From the first of them, which keeps fractions of a second exact."""
+    midnights = [_midnight(text, order) for text in texts]
+    first = next(filter(math.isfinite, midnights), 0.0)
+    return np.array([midnight - first for midnight in midnights])
 
 
 def _midnight(text: str, order: str) -> float:
@@ -81,6 +84,8 @@ def _midnight(text: str, order: str) -> float:
     numeric = _YEAR_LAST.match(text)
     if numeric:  # dateutil would swap day and month where they do not fit, and so mix two orders in one log
         parts = dict(zip(order, (numeric[1], numeric[3], numeric[4]), strict=True))
+        if len(parts["d"]) > 2:
+            return math.nan
         year = parts["y"] if len(parts["y"]) == 4 else f"20{parts['y']:0>2}"
         text = f"{year}-{parts['m']}-{parts['d']}{text[numeric.end() :]}"
     text = re.sub("[年月]", "-", text).replace("日", " ").replace("_", " ")
@@ -94,21 +99,20 @@ def _midnight(text: str, order: str) -> float:
         return math.nan
 
 
-def _one_order(day_first: Series, month_first: Series, example: str, note: Note) -> Series:
+def _one_order(readings: dict[str, Series], example: str, note: Note) -> Series:
     """Only the time between rows matters, so within one day the order does not."""
-    readings = {"day": day_first, "month": month_first}
     most = max(np.isfinite(seconds).sum() for seconds in readings.values())
     steps = {
-        first: np.abs(np.diff(seconds[np.isfinite(seconds)]))
-        for first, seconds in readings.items()
+        order: np.abs(np.diff(seconds[np.isfinite(seconds)]))
+        for order, seconds in readings.items()
         if np.isfinite(seconds).sum() == most
     }
-    if len(steps) == 1 or np.allclose(steps["day"], steps["month"]):
-        return readings[next(iter(steps))]
-    unbroken = [first for first, step in steps.items() if step.max() < DAY / 2]
-    if len(unbroken) == 1:
-        note(f"Dates were read {unbroken[0]} first, or the log would jump at midnight; --date-order changes that.")
-        return readings[unbroken[0]]
-    if re.match(r"\D*\d+\.", example):  # nobody writes the month first with dots
-        return day_first
+    unbroken = [order for order, step in steps.items() if np.all(step < DAY / 2)]
+    orders = unbroken or [order for order in steps if order != "ymd"] or ["ymd"]  # few write a short year first
+    if all(np.allclose(steps[orders[0]], steps[order]) for order in orders):
+        if 0 < len(unbroken) < len(steps):
+            note(f"Dates were read as {orders[0]}, or the log would jump at midnight; --date-order changes that.")
+        return readings[orders[0]]
+    if "." in example:  # nobody writes the month first with dots
+        return readings["dmy"]
     raise InputError(f"{example!r} could have the day or the month first; say which with --date-order dmy or mdy")

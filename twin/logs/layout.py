@@ -13,13 +13,12 @@ from twin.logs.text import HEAD, Row
 from twin.models.errors import InputError
 
 MAX_COLUMNS = 2000
-MAX_ROWS = 5_000_000
 LONG_BLOCK = 12
 """So many rows of values in a row are the table, and no part of its titles."""
 _WORDS = (Kind.TEXT, Kind.EMPTY)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """A column, or in a log with one row for each tag and time, a tag."""
 
@@ -58,8 +57,6 @@ class Table:
             lines.append(line)
             for index, take in takers:
                 take(row[index])
-            if len(lines) > MAX_ROWS:
-                raise InputError(f"it has more than the limit of {MAX_ROWS:,} rows; export a shorter time")
         if misfits:
             note(f"Skipped {counted(len(misfits), 'row')} with too few or too many cells, first on line {misfits[0]}.")
         return lines, cells
@@ -157,7 +154,7 @@ def _roles(cells: list[str], hints: Hints) -> int:
 
 def _is_units(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell.strip()]
-    return 2 * sum(map(names.is_unit, filled)) >= len(filled)
+    return 2 * sum(map(names.is_unit, filled)) >= len(filled) or any(map(names.is_time_unit, filled))
 
 
 def _setting(titles: list[list[str]], key: str) -> list[str]:

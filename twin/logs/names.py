@@ -81,10 +81,16 @@ def is_time(name: str, unit: str) -> bool:
 
 def time_unit(text: str) -> str | None:
     """The unit that the last word names."""
-    last = (words(text.lower()) or [""])[-1]
+    last = (words(text) or [""])[-1].removeprefix("time")
+    last = "ms" if text.lower() in ("ms", "msec") else last  # its capitals are not the starts of words
     return next((unit for unit, spellings in _TIME_UNITS.items() if last in spellings.split()), None)
+
+
+def is_time_unit(cell: str) -> bool:
+    cell = cell[:100].lower()
+    return len(words(cell)) == 1 and bool(time_unit(cell))
 
 
 def is_unit(cell: str) -> bool:
     cell = tidy(cell[:100]).lower()
-    return bool(_UNIT.fullmatch(cell) or (len(words(cell)) == 1 and time_unit(cell)))
+    return bool(_UNIT.fullmatch(cell) or is_time_unit(cell))

@@ -10,7 +10,7 @@ import numpy as np
 from twin.logs import names
 from twin.logs.cells import Kind, decimal_mark, kind_of, numbers, tidy
 from twin.logs.columns import lacking, quality_column, signal_columns, tag_columns, time_columns
-from twin.logs.dates import stamps_to_seconds
+from twin.logs.dates import DAY, stamps_to_seconds
 from twin.logs.layout import MAX_COLUMNS, Column, Table, find_table
 from twin.logs.log import Hints, Log, Note, counted
 from twin.logs.text import decode, text_rows
@@ -171,7 +171,12 @@ class _Reading:
         return seconds
 
     def _clock_seconds(self, note: Note) -> Series:
-        column = self._clock[0]
+        column, last = self._clock[0], self._clock[-1]
+        if column.kind is Kind.NUMBER and last is not column:  # a spreadsheet's day number, and the time of that day
+            if last.kind is Kind.NUMBER:
+                return (DAY * (self._numbers(column) + self._numbers(last))).round(3)
+            cells = [f"1970-01-01 {cell}" if cell.strip() else "" for cell in self._cells[last]]
+            return DAY * self._numbers(column) + stamps_to_seconds(cells, self.hints, note)
         if column.kind is not Kind.NUMBER:
             parts = [self._cells[each] for each in self._clock]
             cells = [" ".join(pair) if pair[-1].strip() else "" for pair in zip(*parts, strict=True)]

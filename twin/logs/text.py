@@ -16,6 +16,7 @@ Row = tuple[int, list[str]]
 
 HEAD = 400
 """The number of rows from which a file's layout is worked out."""
+MAX_LINES = 5_000_000
 MAX_LINE = 100_000
 SPACES = " "
 
@@ -67,6 +68,8 @@ def _decode_legacy(data: bytes, note: Note) -> str:
 
 
 def text_rows(text: str) -> Iterator[Row]:
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"it has more than the limit of {MAX_LINES:,} lines; export a shorter time")
     lines = text.split("\n")
     if max(map(len, lines)) > MAX_LINE:
         raise InputError(f"it has a line of more than {MAX_LINE:,} characters; a log has one row for each sample")
