@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 from scipy.optimize import approx_fprime, least_squares
 from scipy.signal import lfilter
+from scipy.stats import linregress
 
 from twin.models.errors import InputError
 from twin.models.fitting.experiment import Experiment
@@ -33,12 +34,12 @@ def identify(experiment: Experiment, structure: Structure = "first-order") -> Id
 
 def _best_start(experiment: Experiment, structure: Structure) -> tuple["_FreeRun", Series]:
     """A start in motion blurs the gain, and can bend to hide a poor structure, so the log has to call for it."""
-    resting = _resting_pv(experiment)
+    resting, drifting = _before_first_step(experiment)
     still, moving = _FreeRun(experiment, structure, False, resting), _FreeRun(experiment, structure, True)
     (still_cost, still_shape), (moving_cost, moving_shape) = _search(still), _search(moving)
     residuals = still.residuals(still_shape, still.rows(FITTED_SAMPLES))
     independent = len(residuals) / correlation_length(moving.residuals(moving_shape, moving.rows(FITTED_SAMPLES)))
-    margin = 4.0 if resting is not None else min(1 + 15 / independent, 4.0)
+    margin = 1.0 if drifting else 4.0 if resting is not None else min(1 + 15 / independent, 4.0)
     exact = rms(residuals) < 1e-4 * np.std(experiment.measured)
     return (still, still_shape) if exact or still_cost < margin * moving_cost else (moving, moving_shape)
 
@@ -162,16 +163,16 @@ def _is_one_step(experiment: Experiment) -> bool:
     return len(steps) == 1 and bool(np.std(experiment.input[steps[0] :]) < 0.1 * np.ptp(experiment.input))
 
 
-def _resting_pv(experiment: Experiment) -> float | None:
-    """The mean before the first step, if the plant was at rest for long enough to make that mean exact."""
+def _before_first_step(experiment: Experiment) -> tuple[float | None, bool]:
+    """The PV, if the plant was at rest for long enough to make its mean exact; and whether it was plainly moving."""
     before = experiment[: (experiment.steps() or [0])[0] + 1]
     pv, swing = before.measured, np.ptp(experiment.measured)
     if len(pv) < 5 or np.ptp(before.input[:-1]) > 0.002 * np.ptp(experiment.input):
-        return None
-    time = before.time[np.isfinite(before.pv)]
-    slope = np.polyfit(time - time[0], pv, 1)[0]
-    still = abs(slope) * max(before.duration, experiment.duration / 5) < 0.02 * swing
-    return float(pv.mean()) if still and pv.std() / math.sqrt(len(pv)) < 0.001 * swing else None
+        return None, False
+    trend = linregress(before.time[np.isfinite(before.pv)], pv)
+    if abs(trend.slope) * max(before.duration, experiment.duration / 5) >= 0.02 * swing:
+        return None, bool(abs(trend.slope) > 6 * trend.stderr)
+    return float(pv.mean()) if pv.std() / math.sqrt(len(pv)) < 0.001 * swing else None, False
 
 
 def _errors(run: _FreeRun, shape: Series, weights: Series, rows: Rows) -> dict[str, float]:

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from twin.models.fitting.search import Fit, Search
+from twin.models.fitting.uncertainty import correlation_length
 from twin.models.fitting.unknowns import FROM_DRAWINGS
 from twin.models.series import Series
 
@@ -68,11 +69,12 @@ def look_alikes(jacobian: Series, fit: Fit, count: int) -> list[tuple[int, ...]]
     sizes = np.linalg.norm(jacobian, axis=0)
     felt = [place for place in range(count) if sizes[place] > math.sqrt(fit.variance)]
     triangle = np.linalg.qr(jacobian / np.maximum(sizes, 1e-100)).R
+    scatter = math.sqrt(fit.variance * correlation_length(fit.residuals))
     groups: list[tuple[int, ...]] = []
     for place in (place for place in fit.free if place in felt):
         if any(place in group for group in groups):
             continue
-        limit = min(ALIKE, math.sqrt(fit.variance) / (CLEAR * sizes[place]))
+        limit = min(ALIKE, scatter / (CLEAR * sizes[place]))
         others = [other for other in felt if other != place]
         for group in (each for size in range(1, 5) for each in combinations(others, size)):
             # Starting from another state can be part of the imitation.

@@ -37,6 +37,10 @@ def judge_stiction(time: Series, pv: Series, op: Series, cycle: Oscillation) -> 
     if min(np.mean(op == op.min()), np.mean(op == op.max())) > 0.15:
         return Verdict(False, "the output swings from limit to limit: look to the tuning, or outside the loop")
 
+    moves = np.abs(np.diff(op))
+    if np.mean(moves == 0) > 0.8 and moves.max() > 0.4 * np.ptp(op):
+        return Verdict(None, "the output moves in steps, as in Manual, and not as a controller moves it")
+
     step = max(cycle.period / POINTS_PER_CYCLE, float(np.median(np.diff(time))))
     edges = np.arange(time[0], time[-1], step)
     per_cycle = cycle.period / step
@@ -50,7 +54,7 @@ def judge_stiction(time: Series, pv: Series, op: Series, cycle: Oscillation) -> 
 
     figures = f"(shape index {shape:.2f}; unexplained {sticking:.1%} with a sticking valve, {linear:.1%} without)"
     gained = (linear - sticking) / (linear - noise) if linear > 1.3 * noise + 0.003 else 0.0
-    fits_too = linear > 1.5 * noise + 0.003 and sticking < noise + 0.1
+    fits_too = linear > 1.5 * noise + 0.008 and sticking < min(noise + 0.1, 1.2 * linear)
     if (shape > SINUSOIDAL and gained > 0.5) or (shape >= TRIANGULAR and (gained > 0.2 or fits_too)):
         return Verdict(True, f"the cycle has the corners of a valve that sticks and slips {figures}")
     if gained < 0.2 and (shape <= SINUSOIDAL or linear < 0.005 + (1.5 * noise if shape < TRIANGULAR else 0)):

@@ -137,7 +137,7 @@ async def test_the_command_applies_its_settings_only_when_asked(twin, serve):
     assert (loop.faceplate.actual_mode, loop.reading.value) == (Mode.MANUAL, pytest.approx(125, abs=0.5))
 
 
-@pytest.mark.parametrize("ending", ["interrupt", "kill"])
+@pytest.mark.parametrize("ending", ["interrupt", pytest.param("kill", marks=pytest.mark.slow)])
 async def test_ctrl_c_restores_the_loop_and_a_kill_makes_it_safe(twin, serve, open_plant, ending):
     served = await serve({"p": linear("20/(600s+1)", sample_time=0.05)})
     loop = served.loops["p"]
