@@ -10,6 +10,8 @@ from twin.clients.connection import PlantHandle, translated
 ONLY_ONE_KIND = ("Simulation", "Shadow", "Alarms.Mismatch")
 """What a twin has and a rig has not, or the reverse, by design."""
 
+ATTRIBUTES = (ua.AttributeIds.DataType, ua.AttributeIds.AccessLevel, ua.AttributeIds.Value)
+
 Facts = dict[str, str]
 
 
@@ -55,20 +57,21 @@ def _differences(node: str, one: Facts, other: Facts) -> list[Difference]:
 async def _describe(plant: PlantHandle, parent: ua.NodeId, prefix: str, ignored: tuple[str, ...]) -> dict[str, Facts]:
     """Every node below a parent, by its path of browse names."""
     client, tree = plant.connection.client, {}
-    for child in await client.get_node(parent).get_children_descriptions(ua.ObjectIds.Aggregates):
-        name = child.BrowseName.Name
-        path, node = prefix + name, client.get_node(child.NodeId)
-        if path in ignored:
-            continue
-        facts = tree[path] = {"class": child.NodeClass.name, "type": _type_name(child.TypeDefinition)}
+    children = await client.get_node(parent).get_children_descriptions(ua.ObjectIds.Aggregates)
+    variables = [child for child in children if child.NodeClass == ua.NodeClass.Variable]
+    wanted = [ua.ReadValueId(each.NodeId, ua.IntegerId(attribute)) for each in variables for attribute in ATTRIBUTES]
+    answers = iter(await client.uaclient.read(ua.ReadParameters(NodesToRead=wanted)) if wanted else ())
+    for child in children:
+        name, facts = child.BrowseName.Name, {"class": child.NodeClass.name, "type": _type_name(child.TypeDefinition)}
         if child.NodeClass == ua.NodeClass.Variable:
-            wanted = ua.AttributeIds
-            data_type, access, value = await node.read_attributes([wanted.DataType, wanted.AccessLevel, wanted.Value])
-            facts["data type"] = _type_name(_plain(data_type))
-            facts["access"] = "write" if _plain(access) & ua.AccessLevel.CurrentWrite.mask else "read"
-            facts |= _meaning(name, _plain(value))
-        if child.TypeDefinition != ua.NodeId(ua.Int32(ua.ObjectIds.PropertyType)):
-            tree |= await _describe(plant, child.NodeId, f"{path}.", ignored)
+            data_type, access, value = (_plain(next(answers)) for _ in ATTRIBUTES)
+            facts["data type"] = _type_name(data_type)
+            facts["access"] = "write" if access & ua.AccessLevel.CurrentWrite.mask else "read"
+            facts |= _meaning(name, value)
+        if prefix + name not in ignored:
+            tree[prefix + name] = facts
+            if facts["type"] != "PropertyType":
+                tree |= await _describe(plant, child.NodeId, f"{prefix}{name}.", ignored)
     return tree
 
 

@@ -68,7 +68,8 @@ async def test_a_likely_mistake_gets_its_remedy(inspect, pv, problem, hint):
 async def test_differences_between_served_plants(serve, open_plant):
     plants = {"a": {"model": "conical-tank"}, "b": {"model": "conical-tank", "mv": {"range": [0, 200]}}}
     served = await serve({**plants, "c": {"model": "cstr"}})
-    a, b, c = [await open_plant(served, name) for name in "abc"]
+    a = await open_plant(served, "a")
+    b, c = [await a.connection.plant(name) for name in "bc"]
     found = await compare_plants(a, b)
     assert found.differences == [("MV.EURange", "range", "0 to 144", "0 to 200")]
     assert found.settings == [("Definition", "mv.range", "[0.0, 144.0]", "[0.0, 200.0]")]
@@ -77,6 +78,7 @@ async def test_differences_between_served_plants(serve, open_plant):
     assert ("Simulation.States.level", "node", "present", None) in differences
 
 
+@pytest.mark.slow
 async def test_the_command(stack, serve, twin):
     bench = await open_bench(stack, "modbus-tcp", twin.folder)
     gone = {**bench.table, "bridge": {**bench.bridge, "url": f"modbus-tcp://127.0.0.1:{free_port()}"}}

@@ -62,6 +62,7 @@ async def test_the_example_needs_no_setting_and_mistakes_are_explained(tmp_path)
     assert "twin/testing" not in output
 
 
+@pytest.mark.slow
 async def test_on_a_rig_it_skips_what_does_not_fit_and_leaves_it_safe(tmp_path, bench, on_the_rig):
     source = """
     @pytest.mark.plant("cstr")

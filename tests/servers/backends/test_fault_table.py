@@ -100,6 +100,7 @@ async def test_a_fault_of_the_rig(stack, serve, open_plant, bench, fault):
     await until(lambda: not alarm.active)
 
 
+@pytest.mark.slow
 async def test_a_killed_controller(stack, serve, open_plant, bench, twin):
     served = await serve({"rig": bench.table})
     plant, alarm = await open_plant(served, "rig"), served.loops["rig"].alarms["ControllerLost"]

@@ -12,6 +12,7 @@ from tests.harness.outside import program
 from tests.harness.waiting import until
 from tests.harness.wires import TcpWire
 from twin import load_plant
+from twin.clients.comparison import compare_plants
 from twin.models.plants.simulator import Faults
 from twin.servers import service
 from twin.servers.backends.drivers import open_bridge, parse_bridge
@@ -50,20 +51,10 @@ async def test_mbpoll_reads_and_writes_the_emulator(rig):
 
 
 async def test_a_rig_has_the_nodes_of_a_twin_but_for_simulation(rig, serve, open_plant):
-    connection = (
-        await open_plant(await serve({**rig_table(rig), "tank": {"model": "conical-tank"}}), "rig")
-    ).connection
-
-    async def tree(node):
-        children = [child for child in await node.get_children_descriptions() if child.BrowseName.Name != "Simulation"]
-        return {
-            (child.BrowseName.Name, child.TypeDefinition): await tree(connection.client.get_node(child.NodeId))
-            for child in children
-        }
-
-    of_rig, of_twin = [await tree(connection.client.get_node(connection.id(name))) for name in ("rig", "tank")]
-    assert len(of_rig) > 15
-    assert of_rig == of_twin
+    served = await serve({**rig_table(rig), "tank": {"model": "conical-tank"}})
+    found = await compare_plants(await open_plant(served, "rig"), await open_plant(served, "tank"))
+    assert found.nodes > 50
+    assert found.differences == []
 
 
 async def test_the_bridge_adopts_the_actuator_drives_it_and_leaves_it_safe(rig):

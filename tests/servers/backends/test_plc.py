@@ -80,6 +80,7 @@ def make_identity(folder, name):
     (folder / f"{name}.pem").write_bytes(cert_gen.dump_private_key_as_pem(key))
 
 
+@pytest.mark.slow
 async def test_an_encrypted_login(stack, new_bridge, serve, open_plant, tmp_path, monkeypatch, caplog):
     caplog.set_level(logging.INFO)
     for name in ("plc", "bridge"):
