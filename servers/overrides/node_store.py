@@ -21,11 +21,12 @@ _TYPES = {
     _Id.EventNotifier: _Type.Byte,
     _Id.WriteMask: _Type.UInt32,
     _Id.UserWriteMask: _Type.UInt32,
+    _Id.DataType: _Type.NodeId,
     _Id.ValueRank: _Type.Int32,
     _Id.MinimumSamplingInterval: _Type.Double,
 }
 _MASKS = {name: int(mask) for name, mask in ua.NodeAttributesMask.__members__.items()}
-_PLAIN = {"Historizing", "IsAbstract", "DataType", *(each.name for each in _TYPES)}
+_PLAIN = {"Historizing", "IsAbstract", *(each.name for each in _TYPES)}
 _LONGEST_ID = 300
 
 

@@ -39,6 +39,23 @@ async def test_a_plant_has_what_its_type_declares_and_every_value_has_both_times
     assert all(value.SourceTimestamp.year > 2000 and value.ServerTimestamp.year > 2000 for value in values)
 
 
+async def test_every_attribute_has_its_standard_type(tank, client):
+    expected = {
+        **dict.fromkeys(("NodeId", "DataType"), "NodeId"),
+        **dict.fromkeys(("NodeClass", "ValueRank"), "Int32"),
+        **dict.fromkeys(("DisplayName", "Description"), "LocalizedText"),
+        **dict.fromkeys(("WriteMask", "UserWriteMask"), "UInt32"),
+        **dict.fromkeys(("AccessLevel", "UserAccessLevel", "EventNotifier"), "Byte"),
+        **dict.fromkeys(("Historizing", "Executable", "UserExecutable"), "Boolean"),
+        "BrowseName": "QualifiedName",
+        "MinimumSamplingInterval": "Double",
+    }
+    nodes = [*await below(client, tank.id("")), *await below(client, ua.NodeId(Ids.Server_ServerStatus))]
+    for name, kind in expected.items():
+        values = await ask(client, "Read", NodesToRead=[ua.ReadValueId(node, Attribute[name]) for node in nodes])
+        assert {each.Value.VariantType.name for each in values if each.StatusCode.is_good()} == {kind}, name
+
+
 async def test_a_condition_has_every_mandatory_member_of_its_standard_type(tank, client):
     for condition in await client.get_node(tank.id("Alarms")).get_children():
         present = {(await child.read_browse_name()).Name for child in await condition.get_children()}
