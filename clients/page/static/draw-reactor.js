@@ -12,7 +12,7 @@ export function drawReactor(picture, loop) {
   const contents = liquid("inside-reactor", SHELL);
   const [mercury, scale] = [liquid("inside-thermometer", "M331 250V56h6V250z"), indicator(loop, range, y, 350, 322)];
   const feed = path("pipe", "M4 36H148q8 0 8 8V66");
-  const [feedTitle, coolant] = [label(4, 26), label(58, 246, "", "strong middle number")];
+  const [feedTitle, coolant] = [label(4, 26), label(58, 248, "", "strong middle number")];
   const concentration = label(194, 224, "", "middle number on-liquid");
   contents.show(104);
   mercury.element.querySelector("rect").setAttribute("class", "column");

@@ -6,6 +6,9 @@ export const priority = ({ severity }) => (severity >= 800 ? 1 : severity >= 500
 export const worstFirst = (a, b) =>
   b.active - a.active || b.severity - a.severity || b.since - a.since || a.loop.localeCompare(b.loop);
 
+// All symbols blink together, however late each began.
+document.addEventListener("animationstart", ({ target }) => target.getAnimations().forEach((blink) => (blink.startTime = 0)));
+
 /** The symbol of the worst of some alarms. It blinks until all are acknowledged, and is grey once all have gone. */
 export function badge() {
   const element = html("span", { role: "img", hidden: "" });

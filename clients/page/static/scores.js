@@ -1,4 +1,4 @@
-import { byId, html, setShown, setText } from "./dom.js";
+import { byId, html, setText } from "./dom.js";
 import { entry } from "./entry.js";
 import { figure } from "./format.js";
 
@@ -25,11 +25,11 @@ export function scores(loop) {
 function figures(list, titles, loop) {
   list.replaceChildren();
   return Object.entries(titles).map(([node, title]) => {
-    const [number, unit] = [html("span", { class: "number" }), html("span", { class: "unit" }, loop.units[node])];
+    const [number, unit] = [html("span", { class: "number" }), html("span", { class: "unit" })];
     list.append(html("div", {}, html("dt", {}, title), html("dd", { class: "live" }, number, unit)));
     return (values) => {
       setText(number, figure(values[node]));
-      setShown(unit, values[node] !== null);
+      setText(unit, values[node] === null ? "" : loop.units[node]);
     };
   });
 }

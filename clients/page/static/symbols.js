@@ -24,10 +24,10 @@ export function supply(spout, top, floor) {
   const [x, y] = [44, 222];
   const pipe = path("pipe", `M2 ${y}H${x}V${top + 8}q0 -8 8 -8H${spout - 8}q8 0 8 8v8`);
   const stream = path("stream", `M${spout} ${top + 16}V${floor}`);
-  const [rotor, flow] = [path("rotor", `M${x} ${y - 10}l9 15.5h-18z`), label(x, y + 52, "", "strong middle number")];
+  const [rotor, flow] = [path("rotor", `M${x} ${y - 10}l9 15.5h-18z`), label(x, y + 54, "", "strong middle number")];
   const body = [path("solid-part", `M${x - 8} ${y + 10}l-7 12h30l-7 -12`), svg("circle", { class: "part", cx: x, cy: y, r: 16 })];
   return {
-    element: svg("g", {}, stream, pipe, body, rotor, label(x, y + 37, "Pump", "middle"), flow),
+    element: svg("g", {}, stream, pipe, body, rotor, label(x, y + 38, "Pump", "middle"), flow),
     show({ values, texts }) {
       const running = values.MV !== null && values.OP > 0;
       setAttributes(stream, { "stroke-width": running ? (1.5 + values.OP / 25).toFixed(1) : 0 });
@@ -73,7 +73,7 @@ export function indicator(loop, range, y, x, from) {
       setText(value, texts.pv);
       slide(tag, at);
       slide(target, values.SP === null ? null : y(values.SP));
-      marks.forEach((mark, index) => setShown(numbers[index], Math.abs(y(mark) - at) > 18));
+      marks.forEach((mark, index) => setShown(numbers[index], Math.abs(y(mark) - at) > 19));
       zones.forEach(({ alarm, kind }, index) => setAttributes(bands[index], { class: `band ${kind} ${priorities[alarm] ?? ""}` }));
     },
   };

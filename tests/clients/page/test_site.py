@@ -1,5 +1,6 @@
 """The page's server, against a real OPC UA server."""
 
+from datetime import UTC, datetime, timedelta
 from urllib.parse import urlsplit
 
 import pytest
@@ -8,6 +9,7 @@ from tests.harness.page import open_page, visit, wire_to
 from tests.harness.threaded import served_in_thread
 from tests.harness.waiting import until
 from twin.clients.page import site
+from twin.clients.page.loop_view import LoopView
 from twin.models.signals import Mode
 
 TANK = {"model": "conical-tank"}
@@ -93,6 +95,14 @@ async def test_a_bad_pv_is_never_a_number(visitor, served, open_plant):
     live = await visitor.get("loops/broken/live")
     assert (live["values"]["PV"], live["quality"]) == (None, "BadSensorFailure")
     await until(lambda: visitor.get("overview"), lambda overview: overview["loops"][3]["pv"] is None)
+
+
+async def test_an_old_sample_is_overdue_unless_the_clock_is_stopped(serve, open_plant):
+    plant = await open_plant(await serve({"tank": TANK}), "tank")
+    view, later = await LoopView.open(plant.connection, "tank"), datetime.now(UTC) + timedelta(hours=1)
+    assert (await view.read(later))["overdue"]
+    await plant.write("Simulation.Paused", True)
+    assert not (await view.read(later))["overdue"]
 
 
 async def test_an_alarm_from_before_the_page_is_listed_and_only_the_one_seen_is_acknowledged(served, stack, open_plant):
