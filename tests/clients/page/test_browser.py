@@ -158,6 +158,21 @@ async def test_every_kind_of_plant_is_drawn_and_fits_a_phone(serve, stack, tmp_p
 
 
 @pytest.mark.slow
+async def test_a_rig_that_has_never_answered_shows_no_number(serve, stack, tmp_path):
+    bench = await open_bench(stack, "modbus-tcp", tmp_path)
+    bench.wire.silent = True
+    async with browser_tab(await open_page(stack, (await serve({"rig": bench.table})).url)) as tab:
+        await expect(tab.locator("#quality")).to_have_text("BadNoCommunication")
+        await expect(tab.locator("#pv")).to_have_text("Bad")
+        await expect(tab.locator("#mv")).to_have_text("Not delivered")
+        await expect(tab.locator("#safe")).to_contain_text("The safe output cannot be delivered")
+        await expect(tab.locator("#chart .while-bad").first).to_be_attached()
+        assert not re.search("NaN|undefined|null", await tab.locator("body").inner_html())
+        bench.wire.silent = False
+        await expect(tab.locator("#quality")).to_have_text("Good")
+
+
+@pytest.mark.slow
 async def test_one_of_200_loops_is_found_and_operated_by_keyboard(serve, stack):
     served = await serve({f"loop-{number:03}": TANK for number in range(200)}, lockstep=True)
     served.loops["loop-042"].go_safe()
