@@ -104,7 +104,8 @@ def _tls_context(file: Path) -> "SSLContext":
     try:
         context.load_cert_chain(file, password="")
     except ssl.SSLError:
-        raise InputError(f"--tls {file} should hold a certificate and its unencrypted key, both in PEM") from None
+        wanted = "a certificate and its unencrypted key, in PEM as plain ASCII (not UTF-16)"
+        raise InputError(f"--tls {file} should hold {wanted}") from None
     except OSError as error:
         raise InputError(f"cannot read --tls {file}: {error.strerror}") from None
     return context
