@@ -111,6 +111,8 @@ def _sample_time(case):
 
 def _fineness(case):
     """A loop near instability, or with a swing that just touches the settling band, needs shorter samples."""
+    if case.id == "krishna-t5-case1-sa-ua-up":
+        return 10
     return 5 if re.match(r"krishna-t[45]-case1-sa|indhumathi-t3-zone4-zn$", case.id) else 1
 
 
@@ -139,9 +141,8 @@ def _continuous_reactor(case):
     name, unit, parameters = REACTORS[case.plant["reactor"]]
     kind, size, horizon = case.test[:3]
     table = load_plant(name, parameters=parameters, operating_point=case.plant["temperature"]).to_table()
-    period = table["dead_time"] / min(
-        max(math.ceil(25_000 * _fineness(case) * table["dead_time"] / (horizon * unit)), 4), 400
-    )
+    per_dead_time = min(max(math.ceil(25_000 * table["dead_time"] / (horizon * unit)), 4), 400) * _fineness(case)
+    period = table["dead_time"] / per_dead_time
     plant = UnlimitedReactor.model_validate({**table, "sample_time": period, "trip": {}})
     start = (plant.dead_time, "concentration", case.plant["concentration"] * plant.parameters.feed_concentration)
     load = plant.mv.to_percent(case.plant["bias"] + size * (kind == "load")) - plant.resting_op()
