@@ -85,20 +85,21 @@ class OscillationMeter:
         samples = self._half_cycle = self._seen + self._count
         self._seen = -self._count
         if self._weight and 2 * samples >= SHORTEST:
-            jitter = 0.7 / samples
-            late, larger = abs(math.log(period / self._period)) + jitter, abs(math.log(swing / self._swing))
-            # Equal swings prove little, and exactly equal ones nothing: a coarse sensor flickers by one digit.
-            evidence = _repetition(late, 0.3, 0.6) + min(_repetition(larger, 0.18, 0.35), 0.7 * (larger > 1e-6))
-            evidence -= 6 / samples**2  # lightly filtered noise wiggles at a fairly even, quick pace
+            late, larger = abs(math.log(period / self._period)), abs(math.log(swing / self._swing))
+            # Equal swings prove little, and exactly equal ones alone nothing: a coarse sensor flickers by one digit.
+            evidence = min(_repetition(larger, 0.18, 0.35), 0.7 * (larger > 1e-6 or late < 0.03))
+            evidence += _repetition(late + 0.6 / samples, 0.3, 0.6)  # a turn is timed to a sample only
+            evidence -= 7 / samples**2  # lightly filtered noise wiggles at a fairly even, quick pace
             self._evidence = min(self._evidence + max(evidence, -3.0), MOST)
         else:
             self._evidence = 0.0
         self._sure = self._evidence >= (SURE / 3 if self._sure else SURE)
         if self._evidence <= 0:
             self._evidence, self._weight, self._start = 0.0, 0.0, self._turns[0][0]
-        self._weight = min(self._weight + 1, 8)
-        self._period += (period - self._period) / self._weight
-        self._swing += (swing - self._swing) / self._weight
+        self._weight = min(self._weight + 1, 10)
+        cycles = max(self._weight - 2, 1)  # the first two began before the oscillation did, and stay out of the means
+        self._period += (period - self._period) / cycles
+        self._swing += (swing - self._swing) / cycles
 
 
 def _repetition(change: float, in_a_cycle: float, in_noise: float) -> float:

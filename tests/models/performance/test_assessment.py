@@ -38,6 +38,11 @@ def test_noise_alone_is_no_oscillation(shape):
         assert assess_loop(TIME, np.full(len(TIME), 50.0), pvs, None).oscillation is None
 
 
+@pytest.mark.parametrize(("period", "cycles"), [(10, 8), (20, 5), (100, 5), (77.7, 5)])
+def test_a_clean_cycle_shows_soon(period, cycles):
+    assert scored(50 + np.sin(2 * np.pi * TIME[: round(cycles * period)] / period)).oscillation()
+
+
 def test_an_oscillation_is_over_when_it_stops_or_the_set_point_steps():
     cycle = 50 + np.sin(TIME / 10)
     assert scored(np.full(200, 50.0), scorer=scored(cycle), start=3000).oscillation() is None
