@@ -7,8 +7,8 @@ from asyncua import ua
 
 from twin.clients.connection import PlantHandle, translated
 
-ONLY_ONE_KIND = ("Simulation", "Shadow", "Alarms.Mismatch")
-"""What a twin has and a rig has not, or the reverse, by design."""
+ONLY_ONE_KIND = ("Simulation",)
+"""What a twin has and a rig has not, by design."""
 
 ATTRIBUTES = (ua.AttributeIds.DataType, ua.AttributeIds.AccessLevel, ua.AttributeIds.Value)
 

@@ -11,6 +11,7 @@ from urllib.parse import urlsplit
 from asyncua import Client, ua
 from asyncua.ua.uaerrors import UaError, UaStatusCodeError
 
+from twin.clients.batching import CallQueue
 from twin.clients.login import Login
 from twin.models.alarms import ALARMS
 from twin.models.errors import InputError, RefusedError, TwinError
@@ -21,7 +22,7 @@ from twin.models.signals import Reading
 from twin.models.tables import suggest
 
 REQUEST_TIMEOUT = 4.0
-SESSION_TIMEOUT = 10.0
+SESSION_TIMEOUT = 30.0
 HISTORY_PAGE = 2000
 
 _Codes = ua.StatusCodes
@@ -79,6 +80,11 @@ class Stamped(NamedTuple):
 class Connection:
     def __init__(self, url: str, client: Client, namespace: int) -> None:
         self.url, self.client, self._namespace = url, client, namespace
+        self.calls = CallQueue(client.uaclient.call)
+
+    def abort(self) -> None:
+        """Drop the link at once, which fails every request that is under way."""
+        self.client.disconnect_socket()
 
     def id(self, path: str) -> ua.NodeId:
         return ua.NodeId(ua.String(path), ua.Int16(self._namespace))
@@ -89,10 +95,14 @@ class Connection:
         return [child.BrowseName.Name for child in children]
 
     async def plant(self, name: str) -> "PlantHandle":
-        names = await self.plant_names()
-        if name not in names:
-            raise InputError(f"{self.url} has no plant {name!r}; {suggest(name, names)}")
-        return PlantHandle(self, name)
+        return (await self.plants([name]))[0]
+
+    async def plants(self, names: Sequence[str]) -> list["PlantHandle"]:
+        served = await self.plant_names()
+        for name in names:
+            if name not in served:
+                raise InputError(f"{self.url} has no plant {name!r}; {suggest(name, served)}")
+        return [PlantHandle(self, name) for name in names]
 
 
 Connector = Callable[[], AbstractAsyncContextManager[Connection]]
@@ -177,7 +187,7 @@ class PlantHandle:
     async def _call(self, method: str, arguments: list[ua.Variant]) -> list[Any]:
         request = ua.CallMethodRequest(self.id(method.rpartition(".")[0]), self.id(method), arguments)
         with translated(self.connection.url, f"call {self.name}.{method}"):
-            (result,) = await self.connection.client.uaclient.call([request])
+            result = await self.connection.calls.call(request)
             result.StatusCode.check()
         return [output.Value for output in result.OutputArguments or ()]
 

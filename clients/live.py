@@ -1,4 +1,4 @@
-"""A run against a served plant: it attaches, answers every sample, and outlives lost connections."""
+"""A run against a served plant: it attaches, answers every sample, and goes on where a lost connection left it."""
 
 import asyncio
 import logging
@@ -7,9 +7,10 @@ import os
 import socket
 from collections.abc import Callable
 from contextlib import suppress
+from time import monotonic
 from typing import Literal
 
-from twin.clients.connection import Connector, PlantHandle, UnreachableError
+from twin.clients.connection import PlantHandle, UnreachableError
 from twin.models.control.build import build_controller
 from twin.models.control.design import Design
 from twin.models.control.faceplate import Cause
@@ -19,6 +20,7 @@ from twin.models.plants.plant import Plant
 from twin.models.run import Run
 from twin.models.scenario import Change, Scenario
 from twin.models.signals import Mode, Sample, Status
+from twin.models.telemetry import Durations
 from twin.models.tuning.report import cautions
 from twin.models.tuning.tuner import resolve
 
@@ -42,53 +44,54 @@ class LiveRun:
     ) -> None:
         self.name = name
         self.run: Run | None = None
+        self.attached = self.over = False
+        self.cycles = Durations()
+        self._attachments = 0
         self._design, self._scenario, self._record, self._on_exit = design, scenario, record, on_exit
         self._follows_engineer = not (design.rule or design.kc or design.lambda_ or design.ms)
-        self._started = False
+        self._started = self._touched = False
         self._mode = Mode.AUTO
         self._sp = math.nan
         self._sp_is_unsent = False
         self._changed_parameters: dict[str, Change] = {}
 
-    async def control(self, connect: Connector, stop: asyncio.Event) -> None:
-        """Until the scenario ends or `stop` is set. A server that is not there is waited for."""
-        complaint = ""
-        while not stop.is_set():
-            try:
-                async with connect() as connection:
-                    plant = await connection.plant(self.name)
-                    await self._attach(plant)
-                    complaint = ""
-                    await self._drive(plant, stop)
-                    return
-            except (UnreachableError, _DisplacedError) as error:
-                if str(error) != complaint:
-                    complaint = str(error)
-                    log.warning("%s: %s (trying again)", self.name, complaint)
-            await _pause(RETRY_PAUSE, stop)
+    @property
+    def reconnects(self) -> int:
+        return max(self._attachments - 1, 0)
 
-    async def _attach(self, plant: PlantHandle) -> None:
-        # Whatever can be wrong with the request is found before the plant is touched.
+    async def prepare(self, plant: PlantHandle) -> None:
+        """Check the request against the plant, and tune. Nothing is written."""
         definition = await plant.definition()
         if self._scenario.parameters and await plant.read("Kind") != "twin":
             raise InputError(f"{self.name} is a rig, so it has no Simulation.Parameters to step; leave those steps out")
         if self.run is None or definition != self.run.plant:
             # Tuning can take seconds, in which the connection must be kept alive.
-            self.run = await asyncio.to_thread(self._prepare, definition)
-        self.run.interrupt()
+            self.run = await asyncio.to_thread(self._tune, definition)
 
+    async def attach(self, plant: PlantHandle) -> None:
+        """A loop that is taken is an error at the start. Later it is waited for: the holder may be a lost session."""
         try:
             await plant.call("Attach", f"twin control on {socket.gethostname():.60} (pid {os.getpid()})")
         except RefusedError as refusal:
             if refusal.status != Status.BAD_RESOURCE_UNAVAILABLE:
                 raise
-            holder = f"the controller {await plant.read('Controller')!r} is already attached"
-            # After a cut link the holder is this process's own last session, which the server soon gives up on.
-            raise (
-                _DisplacedError(holder) if self._started else InputError(f"{self.name}: {holder}; stop it first")
-            ) from None
+            if not self._attachments:
+                holder = await plant.read("Controller")
+                raise InputError(f"{self.name}: the controller {holder!r} is already attached; stop it first") from None
+        else:
+            self.attached = True
+            self._attachments += 1
 
-    def _prepare(self, definition: Plant) -> Run:
+    async def attend(self, plant: PlantHandle, stop: asyncio.Event) -> None:
+        """Control the loop whenever it is this run's, until the scenario ends or `stop` is set."""
+        while not (self.over or (stop.is_set() and not self.attached)):
+            if self.attached:
+                await self._drive(plant, stop)
+            else:
+                await asyncio.sleep(RETRY_PAUSE)
+                await self.attach(plant)
+
+    def _tune(self, definition: Plant) -> Run:
         self._scenario.check(definition)
         self._design = resolve(definition, self._design)
         controller = build_controller(definition, self._design)
@@ -103,17 +106,17 @@ class LiveRun:
             log.warning("%s: %s", self.name, caution)
 
     async def _drive(self, plant: PlantHandle, stop: asyncio.Event) -> None:
-        await self._resume(plant)
         try:
-            await self._answer_samples(plant, stop)
+            if not stop.is_set():
+                await self._resume(plant)
+                await self._answer_samples(plant, stop)
         except UnreachableError:
             raise
-        except RefusedError as refusal:
-            if refusal.status == Status.BAD_INVALID_STATE:
-                raise _DisplacedError("another controller has taken the loop") from None
-            await self._leave(plant, "safe")
-            raise
-        except BaseException:
+        except BaseException as error:
+            if isinstance(error, RefusedError) and error.status == Status.BAD_INVALID_STATE:
+                log.warning("%s: another controller has taken the loop (waiting for it)", self.name)
+                self.attached = False
+                return
             await self._leave(plant, "safe")
             raise
         await self._leave(plant, self._on_exit)
@@ -129,8 +132,9 @@ class LiveRun:
         for change in self._changed_parameters.values() if restarted else ():
             await _make(change, plant)
         if not self._started or (restarted and self._mode is Mode.AUTO):
+            self._touched = True
             await plant.write("Mode", Mode.AUTO)
-        elif restarted and self._mode is Mode.SAFE:
+        elif restarted and self._mode is Mode.SAFE and Cause.TRIP.value not in await plant.read("SafeReason"):
             await plant.call("GoSafe")
         log.info("%s: %s", self.name, "resumed" if self._started else "in control")
         self._started = True
@@ -139,17 +143,22 @@ class LiveRun:
         run, seen = self.run, math.nan
         answer: list[float] = []
         assert run is not None
+        run.interrupt()
+        asked_at = 0.0
         while not stop.is_set():
             latest = Latest(*(await plant.call("Exchange", answer))[0])
+            if asked_at:
+                self.cycles.add(monotonic() - asked_at)
+                asked_at = 0.0
             if latest.lambda_ != self._design.lambda_ and self._design.lambda_ and not math.isnan(latest.lambda_):
                 self._follows_engineer = True
                 if not self._retune(latest.lambda_):
                     await plant.write("Tuning.Lambda", self._design.lambda_)
             if latest.time == seen or math.isnan(latest.sp + latest.op):
-                await _pause(latest.wait, stop)
+                await asyncio.sleep(latest.wait)
                 continue
 
-            seen, mode = latest.time, Mode(int(latest.actual_mode))
+            seen, mode, asked_at = latest.time, Mode(int(latest.actual_mode)), monotonic()
             await self._note_mode(plant, mode)
             self._sp, op = run.respond(
                 Sample(seen, latest.sp, None if math.isnan(latest.pv) else latest.pv, latest.op, mode)
@@ -193,23 +202,15 @@ class LiveRun:
         return True
 
     async def _leave(self, plant: PlantHandle, how: OnExit) -> None:
+        self.over, self.attached = True, False
         try:
-            await (plant.write("Mode", Mode.MANUAL) if how == "hold" else plant.call("GoSafe"))
+            if self._touched:
+                await (plant.write("Mode", Mode.MANUAL) if how == "hold" else plant.call("GoSafe"))
             with suppress(RefusedError):  # it may have been displaced just now
                 await plant.call("Detach")
         except UnreachableError as error:
             log.warning("%s: left to the server's watchdog: %s", self.name, error)
 
 
-class _DisplacedError(Exception):
-    """Another session holds the loop for now."""
-
-
 async def _make(change: Change, plant: PlantHandle) -> None:
     await plant.write(f"Simulation.{'Parameters' if change.state is None else 'States'}.{change.name}", change.value)
-
-
-async def _pause(seconds: float, stop: asyncio.Event) -> None:
-    with suppress(TimeoutError):
-        async with asyncio.timeout(seconds):
-            await stop.wait()

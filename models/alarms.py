@@ -60,6 +60,7 @@ ALARMS = (
         "ControllerLost", "controller_lost", "off-normal", 700, "Controller is lost", _safe_for(Cause.CONTROLLER_LOST)
     ),
     AlarmDefinition("Trip", "trip", "trip", 900, "Loop has tripped", _safe_for(Cause.TRIP)),
+    AlarmDefinition("Mismatch", "mismatch", "off-normal", 400, "Plant differs from its model"),
 )
 
 

@@ -162,6 +162,15 @@ COMMON: tuple[Node, ...] = (
     Variable("Performance.Overshoot", "Double", "Excursion past the set point, as a share of the step", "%"),
     Variable("Performance.RiseTime", "Double", "From 10 to 90 % of the step", "s"),
     Variable("Performance.SettlingTime", "Double", "Until the PV stays within 2 % of the step", "s"),
+    Variable("Performance.OscillationPeriod", "Double", "Period of the present oscillation, if there is one", "s"),
+    Variable("Performance.OscillationAmplitude", "Double", "Half its swing from trough to peak", "{pv}"),
+    Variable("Performance.Travel", "Double", "Travel of the output since the server started", "%"),
+    Variable("Performance.TimeAtLimit", "Double", "Time with the output at a limit since the server started", "s"),
+    Folder("Shadow", "The model, run beside a rig or a faulty twin"),
+    Variable("Shadow.PV", "Double", "What the model predicted for this sample", "{pv}", "pv"),
+    Variable("Shadow.Residual", "Double", "The PV less that prediction", "{pv}"),
+    Folder("Shadow.States", "The model's states, measured or not"),
+    Folder("Shadow.Parameters", "The estimate of the parameter that drifts"),
     Folder("Alarms", "Standard conditions; subscribe to the events of the plant or of the Server object"),
     *(Condition(f"Alarms.{alarm.name}", alarm.message, alarm) for alarm in ALARMS),
     Method("Attach", "Become the one watched controller", (Argument("Name", "String", "Shown to operators"),)),
@@ -199,6 +208,16 @@ SIMULATION: tuple[Node, ...] = (
     Folder("Simulation.Parameters", "The physical parameters of the model"),
     Folder("Simulation.Faults", "What is wrong with the sensor, the actuator or the process"),
 )
+
+
+def shadow_nodes(plant: Plant) -> tuple[Variable, ...]:
+    """The nodes under `Shadow` that depend on the kind of plant."""
+    drifting = [each for each in plant.tunable_parameters() if each.name == plant.drifting_parameter]
+    return tuple(
+        Variable(f"Shadow.{folder}.{name}", "Double", f"{description}, as estimated".replace("The true ", "The "), unit)
+        for folder, members in (("States", plant.states), ("Parameters", drifting))
+        for name, unit, description, _ in members
+    )
 
 
 def model_nodes(plant: Plant) -> tuple[Variable, ...]:

@@ -29,7 +29,8 @@ class Run:
         scenario.check(plant)
         self.plant = plant
         self.controller = build_controller(plant, controller) if isinstance(controller, Design) else controller
-        self.scorer = Scorer(MAX_EVENTS)
+        self.scorer = Scorer(MAX_EVENTS, plant.op_limits)
+        self.missed = 0
         self.finished = False
         self.changes_due: deque[Change] = deque()
         self._changes = deque(scenario.changes(plant))
@@ -63,6 +64,7 @@ class Run:
         passed = round((plant_time - self._plant_time) / period) if plant_time > self._plant_time else 1
         self._plant_time = plant_time
         self._count += passed
+        self.missed += passed - 1
         time = self._origin + self._count * period
         due = time + 1e-6 * period
         if not self._count:

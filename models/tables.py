@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -35,9 +36,12 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is larger than the limit of {MAX_FILE_BYTES:,} bytes")
     encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     try:
-        return tomllib.loads(data.decode(encoding))
+        # Text that was copied from a page or a mail has no-break spaces, and some editors end a line with CR alone.
+        return tomllib.loads(re.sub(r"\r\n?", "\n", data.decode(encoding)).replace("\N{NO-BREAK SPACE}", " "))
     except UnicodeDecodeError:
-        raise InputError(f"{path} is not Unicode text; save it as UTF-8") from None
+        raise InputError(
+            f"{path} is in a legacy code page, which leaves signs such as ° in doubt; save it as UTF-8"
+        ) from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
 

@@ -1,6 +1,9 @@
 """From a plant's configuration to its scan cycle. Only this file chooses between twin and rig."""
 
+from functools import partial
+
 from twin.models.control.faceplate import Cause
+from twin.models.shadow.observer import Observer
 from twin.servers.backends.drivers import open_bridge
 from twin.servers.backends.simulated import SimulatedBackend
 from twin.servers.config import PlantConfig, ServerTable
@@ -12,10 +15,18 @@ def assemble(config: PlantConfig, server: ServerTable) -> Scan:
     name, plant = config.name, config.plant
     if config.bridge is None:
         loop, twin = Loop(name, plant, "twin", config.alarms), SimulatedBackend(name, plant, config.faults)
-        loop.listeners.append(lambda _: twin.simulator.set_tripped(Cause.TRIP in loop.faceplate.causes))
+        loop.listeners.append(partial(_tend_twin, twin))
         return Scan(loop, twin, 0.0 if server.lockstep else server.speed)
 
     loop = Loop(name, plant, "rig", config.alarms)
+    loop.observer = Observer(plant)
     if plant.linearise(plant.operating_point).unstable:
         loop.faceplate.force_safe(Cause.UNSTABLE_START)
     return Scan(loop, open_bridge(name, config.bridge, plant))
+
+
+def _tend_twin(twin: SimulatedBackend, loop: Loop) -> None:
+    twin.simulator.set_tripped(Cause.TRIP in loop.faceplate.causes)
+    # A sound twin is its own model, so a shadow would cost several times its scan and tell nothing.
+    if twin.differs_from_model and loop.observer is None:
+        loop.observer = Observer(loop.plant)

@@ -15,7 +15,7 @@ from twin.models.plants.catalogue import plant_from_table
 from twin.models.plants.plant import Plant
 from twin.models.plants.simulator import Faults
 from twin.models.tables import Table, merge, read_toml, suggest, validate
-from twin.servers.backends.drivers import BridgeConfig, parse_bridge
+from twin.servers.backends.drivers import BridgeConfig, conflicts, parse_bridge
 
 MAX_PLANTS = 1000
 MIN_SAMPLE_TIME = 0.01
@@ -70,7 +70,10 @@ def load_config(sources: Sequence[str], flags: Mapping[str, Any]) -> Config:
         if not sources[0].lower().endswith(".toml"):
             raise InputError(f"give a .toml file, or NAME=PLANT such as tank={sources[0]}")
         path = Path(sources[0])
-        return parse_config(merge(read_toml(path), {"server": flags}), path.parent)
+        table = read_toml(path)
+        if "plants" not in table and ("model" in table or "type" in table):  # one plant, as `twin calibrate` writes it
+            table = {"plants": {re.sub(r"[^\w-]", "_", path.stem): {"model": path.name}}}
+        return parse_config(merge(table, {"server": flags}), path.parent)
     plants: dict[str, Any] = {}
     for source in sources:
         name, equals, model = source.partition("=")
@@ -84,8 +87,6 @@ def load_config(sources: Sequence[str], flags: Mapping[str, Any]) -> Config:
 
 def parse_config(table: Mapping[str, Any], folder: Path = Path()) -> Config:
     """Check a whole configuration, and name all its faults at once."""
-    if "plants" not in table and ("model" in table or "type" in table):
-        raise InputError("this file describes one plant; serve it as NAME=FILE, such as tank=my-tank.toml")
     file = validate(_File, table)
     if not 0 < len(file.plants) <= MAX_PLANTS:
         raise InputError(f"a server needs from 1 to {MAX_PLANTS} plants, each in a table such as [plants.tank]")
@@ -95,6 +96,7 @@ def parse_config(table: Mapping[str, Any], folder: Path = Path()) -> Config:
             plants.append(_parse_plant(name, values, folder, file.server))
         except InputError as error:
             faults.append(str(error))
+    faults += conflicts({plant.name: plant.bridge for plant in plants if plant.bridge})
     if file.server.lockstep and file.server.speed != 1:
         faults.append("give either --speed or --lockstep, not both")
     if file.server.secure and file.server.insecure:

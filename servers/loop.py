@@ -5,21 +5,34 @@ import math
 import time
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Literal
 
 from twin.models.alarms import Alarms, AlarmSettings, alarm_settings
 from twin.models.control.design import MAX_LAMBDA
-from twin.models.control.faceplate import Faceplate, within
+from twin.models.control.faceplate import Cause, Faceplate, within
 from twin.models.errors import RefusedError
 from twin.models.performance.scorer import Scorer
 from twin.models.plants.plant import Plant
+from twin.models.shadow.observer import Estimate, Observer
 from twin.models.signals import Gains, Reading, Status
+from twin.models.telemetry import Durations
 from twin.servers.backends.backend import Scanned
 
 log = logging.getLogger(__name__)
 
 MIN_LAMBDA = 1e-6
 MAX_NAME = 100
+
+
+@dataclass
+class Timing:
+    """How punctual the scans are, and how well a rig answers them."""
+
+    lateness: Durations = field(default_factory=Durations)
+    overruns: int = 0
+    latency: Durations = field(default_factory=Durations)
+    errors: int = 0
 
 
 class Loop:
@@ -30,7 +43,10 @@ class Loop:
     ) -> None:
         self.name, self.plant, self.kind = name, plant, kind
         self.faceplate = Faceplate(plant, plant.operating_point if kind == "twin" else math.nan)
-        self.scorer = Scorer()
+        self.scorer = Scorer(op_limits=plant.op_limits)
+        self.timing = Timing()
+        self.observer: Observer | None = None
+        self.shadow = Estimate()
         self.alarms = Alarms(alarms or alarm_settings(plant))
         self.reading = Reading(None, Status.BAD_WAITING_FOR_INITIAL_DATA)
         self.delivered_op: float | None = None
@@ -76,6 +92,9 @@ class Loop:
             faceplate.op = scanned.op
         faceplate.observe(self.reading.value, self.lifetime)
         self._score()
+        if self.observer:
+            self.shadow = self.observer.observe(scanned.op, self.reading.value, samples, Cause.TRIP in faceplate.causes)
+            self.alarms["Mismatch"].observe(self.shadow.mismatch, self.lifetime)
         self.announce(self.sampled_at)
 
     def reset(self, scanned: Scanned) -> None:
@@ -83,6 +102,8 @@ class Loop:
         self._samples_at_reset = self._samples
         self.faceplate.restart(self.plant.operating_point, scanned.op or 0.0)
         self.scorer.forget_step(self.faceplate.sp)
+        self.observer, self.shadow = None, Estimate()
+        self.alarms["Mismatch"].observe(False, self.lifetime)
         self.record(scanned, 0)
 
     def write_sp(self, sp: float) -> None:

@@ -1,72 +1,124 @@
-"""The loops as Prometheus metrics."""
+"""The server's Prometheus metrics.
 
-import asyncio
-from collections.abc import AsyncIterator, Callable, Iterator, Sequence
-from contextlib import asynccontextmanager
+A PV is a level here and a temperature there, so its metrics are shares of its span, and the span is given beside them.
+"""
+
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
-from prometheus_client import CollectorRegistry, start_http_server
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
-from prometheus_client.registry import Collector
-
-from twin.models.signals import Status
+from twin.models.alarms import Alarm
+from twin.models.signals import Mode
+from twin.models.telemetry import Metric, Value
 from twin.servers.loop import Loop
 
 
-class Series(NamedTuple):
-    """A name that ends in `_total` is a counter. A value of None is left out of the scrape."""
-
-    name: str
-    help: str
-    value: Callable[[Loop], float | None]
-
-
-def _overshoot(loop: Loop) -> float | None:
-    percent = loop.scorer.current().overshoot
-    return None if percent is None else percent / 100
+class Health(NamedTuple):
+    count_clients: Callable[[], int]
+    """The sessions that are logged in and whose link is up."""
+    storage_fault: Callable[[], str]
+    """Why history or state is not being saved; empty while all is well."""
 
 
-SERIES = (
-    Series(
-        "twin_iae_seconds_total",
-        "Integral of the absolute error, as a share of the PV span",
-        lambda loop: loop.scorer.iae / loop.plant.pv.width,
-    ),
-    Series("twin_plant_time_seconds_total", "Plant time; divide by it for rates", lambda loop: loop.lifetime),
-    Series("twin_overshoot_ratio", "Overshoot of the current set-point step", _overshoot),
-    Series("twin_setpoint_steps_total", "Set-point steps", lambda loop: loop.scorer.step_count),
-    Series("twin_source_up", "1 while the PV is good", lambda loop: loop.reading.status == Status.GOOD),
+def _over(value: float | None, whole: float) -> float | None:
+    return None if value is None or math.isnan(value) else value / whole
+
+
+def _in_span(loop: Loop, value: float | None) -> float | None:
+    return None if value is None else _over(value - loop.plant.pv.low, loop.plant.pv.width)
+
+
+def _each_alarm(value: Callable[[Alarm], float]) -> Callable[[Loop], Value]:
+    return lambda loop: {(alarm.definition.key,): value(alarm) for alarm in loop.alarms.values() if alarm.enabled}
+
+
+def _amplitude(loop: Loop) -> float | None:
+    return cycle.amplitude / loop.plant.pv.width if (cycle := loop.scorer.oscillation()) else None
+
+
+def _shadow_states(loop: Loop) -> Value:
+    states = loop.shadow.states
+    return {(name, unit): states[name] for name, unit, *_ in loop.plant.states if name in states} if states else None
+
+
+def _shadow_parameters(loop: Loop) -> Value:
+    return {(name,): value / getattr(loop.plant.parameters, name) for name, value in loop.shadow.parameters.items()}
+
+
+_Metric = Metric[Loop]
+
+# fmt: off
+LOOP_METRICS = (
+    _Metric("twin_plant_info", "gauge", "Always 1; names the model and the unit of the PV",
+            lambda loop: {(loop.plant.name, loop.plant.pv.unit): 1}, ("model", "unit")),
+    _Metric("twin_pv_span_low", "gauge", "The PV at a ratio of 0, in its engineering unit",
+            lambda loop: {(loop.plant.pv.unit,): loop.plant.pv.low}, ("unit",)),
+    _Metric("twin_pv_span_high", "gauge", "The PV at a ratio of 1, in its engineering unit",
+            lambda loop: {(loop.plant.pv.unit,): loop.plant.pv.high}, ("unit",)),
+    _Metric("twin_pv_ratio", "gauge", "The PV as a share of its span; absent while it is bad",
+            lambda loop: _in_span(loop, loop.reading.value)),
+    _Metric("twin_setpoint_ratio", "gauge", "The set point as a share of the PV span",
+            lambda loop: _in_span(loop, loop.faceplate.sp)),
+    _Metric("twin_output_ratio", "gauge", "The output, from 0 to 1",
+            lambda loop: _over(loop.faceplate.op, 100)),
+    _Metric("twin_mode", "gauge", "1 for the mode in force: manual, auto or safe",
+            lambda loop: {(mode.name.lower(),): mode is loop.faceplate.actual_mode for mode in Mode}, ("mode",)),
+    _Metric("twin_source_up", "gauge", "1 while the PV is good",
+            lambda loop: loop.reading.value is not None),
+
+    _Metric("twin_plant_time_seconds_total", "counter", "Plant time, the divisor for rates when a twin runs fast",
+            lambda loop: loop.lifetime),
+    _Metric("twin_iae_seconds_total", "counter", "Integral of the absolute error as a share of the PV span",
+            lambda loop: loop.scorer.iae / loop.plant.pv.width),
+    _Metric("twin_ise_seconds_total", "counter", "Integral of the square of that share",
+            lambda loop: loop.scorer.ise / loop.plant.pv.width**2),
+    _Metric("twin_output_travel_total", "counter", "Travel of the output, in full strokes",
+            lambda loop: loop.scorer.tv / 100),
+    _Metric("twin_output_limited_seconds_total", "counter", "Plant time with the output at a limit",
+            lambda loop: loop.scorer.time_at_limit),
+    _Metric("twin_setpoint_steps_total", "counter", "Steps of the set point",
+            lambda loop: loop.scorer.step_count),
+    _Metric("twin_overshoot_ratio", "gauge", "Overshoot of the current step",
+            lambda loop: _over(loop.scorer.current().overshoot, 100)),
+    _Metric("twin_rise_time_seconds", "gauge", "Rise time of the current step",
+            lambda loop: loop.scorer.current().rise_time),
+    _Metric("twin_settling_time_seconds", "gauge", "Settling time of the current step",
+            lambda loop: loop.scorer.current().settling_time),
+    _Metric("twin_oscillation_period_seconds", "gauge", "Period of the present oscillation, if there is one",
+            lambda loop: cycle.period if (cycle := loop.scorer.oscillation()) else None),
+    _Metric("twin_oscillation_amplitude_ratio", "gauge", "Its amplitude as a share of the PV span",
+            _amplitude),
+
+    _Metric("twin_alarm_active", "gauge", "1 while the alarm is active",
+            _each_alarm(lambda alarm: alarm.active), ("alarm",)),
+    _Metric("twin_alarm_unacknowledged", "gauge", "1 while the alarm waits to be acknowledged",
+            _each_alarm(lambda alarm: not alarm.acknowledged), ("alarm",)),
+    _Metric("twin_alarm_activations_total", "counter", "Times that the alarm has come",
+            _each_alarm(lambda alarm: alarm.activations), ("alarm",)),
+
+    _Metric("twin_shadow_pv_ratio", "gauge", "The PV that a rig's model predicted, as a share of the span",
+            lambda loop: _in_span(loop, loop.shadow.pv)),
+    _Metric("twin_shadow_residual_ratio", "gauge", "A rig's PV less that prediction, as a share of the span",
+            lambda loop: _over(loop.shadow.residual, loop.plant.pv.width)),
+    _Metric("twin_shadow_state", "gauge", "A state of a rig's model, in its engineering unit",
+            _shadow_states, ("state", "unit")),
+    _Metric("twin_shadow_parameter_ratio", "gauge", "A rig's drifting parameter over the model's value",
+            _shadow_parameters, ("parameter",)),
+
+    _Metric("twin_scan_lateness_seconds", "histogram", "How long after its time a scan began",
+            lambda loop: loop.timing.lateness),
+    _Metric("twin_scan_overruns_total", "counter", "Scans that began a whole period late, or were left out",
+            lambda loop: loop.timing.overruns),
+    _Metric("twin_bridge_latency_seconds", "histogram", "How long a rig took to answer a scan",
+            lambda loop: loop.timing.latency if loop.kind == "rig" else None),
+    _Metric("twin_bridge_errors_total", "counter", "Scans that a rig refused or did not answer",
+            lambda loop: loop.timing.errors if loop.kind == "rig" else None),
 )
 
-
-class _LoopCollector(Collector):
-    """Runs in the scrape's thread. Only the copying of the numbers happens between scans."""
-
-    def __init__(self, loops: Sequence[Loop]) -> None:
-        self._loops, self._events = loops, asyncio.get_running_loop()
-
-    def collect(self) -> Iterator[Metric]:
-        columns = asyncio.run_coroutine_threadsafe(self._snapshot(), self._events).result(timeout=10)
-        for series, column in zip(SERIES, columns, strict=True):
-            kind = CounterMetricFamily if series.name.endswith("_total") else GaugeMetricFamily
-            family = kind(series.name, series.help, labels=["plant", "kind"])
-            for loop, value in zip(self._loops, column, strict=True):
-                if value is not None:
-                    family.add_metric([loop.name, loop.kind], float(value))
-            yield family
-
-    async def _snapshot(self) -> list[list[float | None]]:
-        return [[series.value(loop) for loop in self._loops] for series in SERIES]
-
-
-@asynccontextmanager
-async def serve_metrics(loops: Sequence[Loop], host: str, port: int) -> AsyncIterator[int]:
-    """Gives the port that it listens on."""
-    registry = CollectorRegistry()
-    registry.register(_LoopCollector(loops))
-    server, _ = start_http_server(port, host, registry)
-    try:
-        yield server.server_port
-    finally:
-        await asyncio.to_thread(server.shutdown)
-        server.server_close()
+SERVER_METRICS = (
+    Metric[Health]("twin_connected_clients", "gauge", "OPC UA sessions whose link is up",
+                   lambda health: health.count_clients()),
+    Metric[Health]("twin_storage_up", "gauge", "1 while history and state are being saved",
+                   lambda health: not health.storage_fault()),
+)
+# fmt: on

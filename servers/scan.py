@@ -19,6 +19,7 @@ SCAN_ALLOWANCE = 0.002
 """Seconds that a scan is given to finish before the controller asks for its result."""
 MAX_BACKLOG = 0.25
 """Seconds that a twin makes up for after a delay. Beyond that its clock slips; it never skips a sample."""
+LINK_FAULTS = (Status.BAD_NO_COMMUNICATION, Status.BAD_DEVICE_FAILURE)
 
 
 class Scan:
@@ -34,13 +35,14 @@ class Scan:
         self._alarm_clock: asyncio.Future[None] | None = None
         loop.listeners.append(lambda _: self._wake())
 
-    async def run(self) -> None:
-        """Scan until cancelled. However it ends, the plant is left with its safe output."""
+    async def run(self, phase: float = 0.0) -> None:
+        """Scan until cancelled, early by this share of a period. However it ends, the plant is left safe."""
         loop, faceplate, task = self.loop, self.loop.faceplate, asyncio.current_task()
         assert task is not None
         try:
             await self._advance(0)
-            self._due = monotonic() + self._period
+            await asyncio.sleep(0)  # the clock starts once the other loops have started too
+            self._due = monotonic() + self._period * (1 - phase)
             # Python 3.11's wait_for, which drivers use, loses a cancellation that comes together with the reply.
             while not task.cancelling():
                 await self._sleep()
@@ -132,13 +134,21 @@ class Scan:
         return self.loop.kind == "rig" and op != self._driven and not math.isnan(op)
 
     async def _advance_on_time(self, now: float) -> None:
-        if self.loop.kind == "rig":  # its time passes whether it is scanned or not
-            samples = 1 + int((now - self._due) / self._period)
+        loop, timing, late = self.loop, self.loop.timing, now - self._due
+        missed = int(late / self._period)
+        if self.speed <= 1:  # any faster, it waits for its controller or runs flat out
+            timing.lateness.add(late)
+            timing.overruns += missed if loop.kind == "rig" else missed > 0
+        if loop.kind == "twin":
+            self._due = max(self._due, now - MAX_BACKLOG) + self._period
+            await self._advance(1)
+            return
+        await self._advance(1 + missed)  # a rig's time passes whether it is scanned or not
+        self._due += (1 + missed) * self._period
+        if loop.delivered_op is None or loop.reading.status in LINK_FAULTS:
+            timing.errors += 1
         else:
-            samples, self._due = 1, max(self._due, now - MAX_BACKLOG)
-        due = self._due + samples * self._period
-        await self._advance(samples)
-        self._due = due
+            timing.latency.add(monotonic() - now)
 
     async def _advance(self, samples: int) -> None:
         op = self._driven = self.loop.faceplate.op

@@ -2,7 +2,7 @@
 
 import asyncio
 import gc
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import AsyncIterator, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,14 +11,18 @@ from twin.servers.access.certificates import thumbprint
 from twin.servers.access.setup import prepare_security
 from twin.servers.assembly import assemble
 from twin.servers.config import Config
+from twin.servers.exposition import Source, expose
 from twin.servers.loop import Loop
-from twin.servers.metrics import serve_metrics
+from twin.servers.metrics import LOOP_METRICS, SERVER_METRICS, Health
 from twin.servers.network import authority, listening
 from twin.servers.opcua.endpoint import Endpoint
 from twin.servers.storage.folders import claimed
 from twin.servers.storage.history import History
 from twin.servers.storage.rig_state import RigState
 from twin.servers.tasks import in_background
+
+GROUP = 10
+"""Loops that are scanned together. The groups are spread over the period, so that no loop queues behind all others."""
 
 
 @dataclass(frozen=True)
@@ -30,10 +34,7 @@ class Service:
     """None if nothing is kept on disk."""
     thumbprint: str | None
     """Of a secure server's certificate."""
-    count_clients: Callable[[], int]
-    """The sessions that are logged in and whose link is up."""
-    storage_fault: Callable[[], str]
-    """Why history or state is not being saved; empty while all is well."""
+    health: Health
 
 
 @asynccontextmanager
@@ -57,16 +58,11 @@ async def serve(config: Config) -> AsyncIterator[Service]:
         gc.enable()
     server = endpoint.server
 
-    def count_clients() -> int:
-        return server.sessions.connected
-
     # Ports and folder come first: a second server that is started by mistake must fail before it has touched a rig.
     async with AsyncExitStack() as stack:
         server.set_endpoint(f"opc.tcp://{authority(host, port)}")
         with listening(host, port, "--port"):
             await stack.enter_async_context(server)
-        with listening(host, metrics_port, "--metrics-port"):
-            metrics_port = await stack.enter_async_context(serve_metrics(loops, host, metrics_port))
         data_dir = stack.enter_context(claimed(settings.data_dir))
         await stack.enter_async_context(history.opened(data_dir))
         state = RigState(loops, settings.data_dir)  # even a disk that is read-only now may tell of a trip
@@ -76,9 +72,16 @@ async def serve(config: Config) -> AsyncIterator[Service]:
             unusable = f"cannot use {settings.data_dir}" if data_dir != settings.data_dir else ""
             return unusable or state.fault or history.fault
 
+        health = Health(lambda: server.sessions.connected, storage_fault)
+        labelled = [({"plant": loop.name, "kind": loop.kind}, loop) for loop in loops]
+        sources = Source(LOOP_METRICS, labelled), Source(SERVER_METRICS, [({}, health)])
+        with listening(host, metrics_port, "--metrics-port"):
+            metrics_port = await stack.enter_async_context(expose(sources, server.ready.is_set, host, metrics_port))
+
         # The scans come last, so they end first: no safe output waits for a disk.
         chores = server.keep_house(), endpoint.publisher.run(), history.run(), state.run()
-        await stack.enter_async_context(in_background(*chores, *(scan.run() for scan in scans)))
+        cycles = (scan.run(phase=index // GROUP * GROUP / len(scans)) for index, scan in enumerate(scans))
+        await stack.enter_async_context(in_background(*chores, *cycles))
         await asyncio.sleep(0)  # each twin takes its first sample
         server.ready.set()
         stack.callback(server.hang_up)  # or a write could be answered Good, and neither act nor be saved
@@ -88,6 +91,5 @@ async def serve(config: Config) -> AsyncIterator[Service]:
             {loop.name: loop for loop in loops},
             data_dir,
             thumbprint(security[0].certificate) if security else None,
-            count_clients,
-            storage_fault,
+            health,
         )

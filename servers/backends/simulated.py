@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 class SimulatedBackend:
     def __init__(self, name: str, plant: Plant, faults: Faults) -> None:
         self._name, self._plant, self._faults = name, plant, faults
+        self.differs_from_model = self._stuck = False
         try:
             self.reset()
         except InputError as error:
@@ -23,26 +24,26 @@ class SimulatedBackend:
 
     def reset(self) -> None:
         self.simulator = Simulator(self._plant, self._faults)
-        self._stuck = False
+        self._note_change()
 
     def set_parameter(self, name: str, value: float) -> None:
         try:
             self.simulator.set_parameter(name, value)
         except InputError as error:
             raise RefusedError(Status.BAD_OUT_OF_RANGE, str(error)) from None
-        self._stuck = False
+        self._note_change()
 
     def set_fault(self, name: str, value: float | bool) -> None:
         try:
             self.simulator.faults = validate(Faults, {**dict(self.simulator.faults), name: value})
         except InputError as error:
             raise RefusedError(Status.BAD_OUT_OF_RANGE, str(error)) from None
-        self._stuck = False
+        self._note_change()
 
     def set_state(self, index: int, value: float) -> None:
         state = self.simulator.plant.states[index]
         self.simulator.set_state(index, within(state.name, value, *(state.range or (-1e100, 1e100))))
-        self._stuck = False
+        self._note_change()
 
     async def start(self) -> Scanned:
         return Scanned(self.simulator.read(), self.simulator.resting_op)
@@ -61,3 +62,9 @@ class SimulatedBackend:
 
     async def close(self, op: float) -> None:
         """A twin stops with its server."""
+
+    def _note_change(self) -> None:
+        faults = self.simulator.faults
+        only_noisy = Faults(seed=faults.seed, noise=faults.noise, quantisation=faults.quantisation)
+        self.differs_from_model = dict(faults) != dict(only_noisy) or self.simulator.plant is not self._plant
+        self._stuck = False

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from twin.models.errors import RefusedError
-from twin.models.nodes import COMMON, SIMULATION, Answer, Node, model_nodes
+from twin.models.nodes import COMMON, SIMULATION, Answer, Node, model_nodes, shadow_nodes
 from twin.models.plants.simulator import Faults
 from twin.models.signals import Reading, Status
 from twin.servers.backends.simulated import SimulatedBackend
@@ -30,7 +30,8 @@ class Binding:
 
 def bind(scan: Scan) -> list[tuple[Node, Binding]]:
     """Every node of a loop, parents first."""
-    nodes, bindings = COMMON, _faceplate(scan) | _tuning(scan.loop) | _performance(scan.loop)
+    nodes = COMMON + shadow_nodes(scan.loop.plant)
+    bindings = _faceplate(scan) | _tuning(scan.loop) | _performance(scan.loop) | _shadow(scan.loop)
     if isinstance(scan.backend, SimulatedBackend):
         nodes += SIMULATION + model_nodes(scan.loop.plant)
         bindings |= _simulation(scan, scan.backend)
@@ -43,7 +44,7 @@ def _faceplate(scan: Scan) -> dict[str, Binding]:
     def mv() -> float | Reading:
         if loop.delivered_op is None:
             return Reading(None, loop.reading.status)
-        return plant.mv.from_percent(faceplate.op)
+        return plant.mv.from_percent(loop.delivered_op if loop.kind == "rig" else faceplate.op)
 
     async def exchange(numbers: list[float], client: Hashable) -> list[Any]:
         if len(numbers) not in (0, 3, len(Answer._fields)):
@@ -83,7 +84,7 @@ def _tuning(loop: Loop) -> dict[str, Binding]:
 
 
 def _performance(loop: Loop) -> dict[str, Binding]:
-    current = loop.scorer.current
+    scorer, current = loop.scorer, loop.scorer.current
     return {
         "Performance.IAE": Binding(lambda: current().iae),
         "Performance.ISE": Binding(lambda: current().ise),
@@ -91,6 +92,23 @@ def _performance(loop: Loop) -> dict[str, Binding]:
         "Performance.Overshoot": Binding(lambda: current().overshoot),
         "Performance.RiseTime": Binding(lambda: current().rise_time),
         "Performance.SettlingTime": Binding(lambda: current().settling_time),
+        "Performance.OscillationPeriod": Binding(lambda: (cycle := scorer.oscillation()) and cycle.period),
+        "Performance.OscillationAmplitude": Binding(lambda: (cycle := scorer.oscillation()) and cycle.amplitude),
+        "Performance.Travel": Binding(lambda: scorer.tv),
+        "Performance.TimeAtLimit": Binding(lambda: scorer.time_at_limit),
+    }
+
+
+def _shadow(loop: Loop) -> dict[str, Binding]:
+    def state(name: str) -> Binding:
+        return Binding(lambda: loop.shadow.states.get(name))
+
+    drifting = loop.plant.drifting_parameter or ""
+    return {
+        "Shadow.PV": Binding(lambda: loop.shadow.pv),
+        "Shadow.Residual": Binding(lambda: loop.shadow.residual),
+        f"Shadow.Parameters.{drifting}": Binding(lambda: loop.shadow.parameters.get(drifting)),
+        **{f"Shadow.States.{each.name}": state(each.name) for each in loop.plant.states},
     }
 
 

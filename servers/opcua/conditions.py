@@ -118,7 +118,7 @@ class ServedCondition:
         alarm, definition, name = self.alarm, self.alarm.definition, self._loop.name
         stamp = ua.DateTime.fromtimestamp(self._changed_at, UTC)
         limit = "" if alarm.limit is None else f" (limit {alarm.limit:g} {self._loop.plant.pv.unit}".rstrip() + ")"
-        message = f"{name}: {definition.message}{limit}" if alarm.active else f"{name}: {definition.name} is normal"
+        message = f"{name}: {definition.message}{limit}" if alarm.active else f"{name}: {definition.message} (cleared)"
         values = {
             "EventId": self._prefix + alarm.revision.to_bytes(8),
             "EventType": standard(CONDITION_TYPES[definition.kind]),

@@ -8,7 +8,7 @@ import pytest
 from tests.harness.waiting import until
 from twin.clients.connection import connect
 
-FREE_PORTS = ("--port", 0, "--metrics-port", 0)
+FREE_PORTS = ("--port", 0, "--metrics-port", 0, "--page-port", 0)
 
 
 async def test_simulate_prints_a_table_and_writes_its_files(twin, tmp_path):

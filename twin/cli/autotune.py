@@ -65,6 +65,7 @@ def autotune(
     The loop has to be in Manual and steady. However the test ends, it is put back as it was.
     """
     from twin.cli.process import run_until_stopped
+    from twin.clients.controlling import control_loops
     from twin.clients.live import LiveRun
     from twin.models.fitting.proposal import check_design, propose
     from twin.models.scenario import Scenario
@@ -87,7 +88,7 @@ def autotune(
         if gains is None:
             raise InputError("the settings were not applied, because of the warning above")
         live = LiveRun(name, gains, scenario, lambda sample: None, on_exit="hold")
-        run_until_stopped(lambda stop: live.control(connector, stop))
+        run_until_stopped(lambda stop: control_loops([live], connector, stop))
 
 
 def _test(

@@ -13,6 +13,9 @@ from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from typing import Any, TextIO
 
+from twin.cli import LOG_FORMAT_VARIABLE
+from twin.cli.log_format import FORMATTERS
+
 CHILD_MARK = "TWIN_STOP_WITH_STDIN"
 """Set for a child process, which then stops when its standard input closes: so also when its parent is killed."""
 MAX_UNWRITTEN_LINES = 10_000
@@ -34,7 +37,8 @@ class _BackgroundLog(logging.Handler):
             self._dropped += 1
             return
         if self._dropped:
-            self._lines.put(f"({self._dropped} lines were lost while the log was not being read)")
+            lost = {"msg": f"{self._dropped} lines were lost while the log was not being read", "levelname": "WARNING"}
+            self._lines.put(self.format(logging.makeLogRecord({"name": __name__, **lost})))
             self._dropped = 0
         self._lines.put(self.format(record))
 
@@ -56,9 +60,8 @@ class _BackgroundLog(logging.Handler):
 def run_until_stopped(job: Callable[[asyncio.Event], Coroutine[Any, Any, None]], level: int = logging.INFO) -> None:
     """Run a job, and set its event on Ctrl-C, SIGTERM or a closed terminal."""
     log = _BackgroundLog()
-    logging.basicConfig(
-        format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S", level=level, handlers=[log]
-    )
+    log.setFormatter(FORMATTERS[os.environ.get(LOG_FORMAT_VARIABLE) or "text"])
+    logging.basicConfig(level=level, handlers=[log])
     for library in ("asyncua", "pymodbus"):  # they log, with tracebacks, what is reported here in plain words
         logging.getLogger(library).setLevel(logging.CRITICAL)
 
@@ -84,6 +87,7 @@ def run_until_stopped(job: Callable[[asyncio.Event], Coroutine[Any, Any, None]],
         log.finish()
 
 
-def settle_memory() -> None:
-    """Exempt what start-up has built from garbage collection. A full pass over it would hold up scans for 0.2 s."""
-    gc.freeze()
+def favour_scans() -> None:
+    """Call it once start-up is over, to keep the interpreter from holding up the event loop."""
+    gc.freeze()  # a full collection of what start-up has built takes 0.2 s
+    sys.setswitchinterval(0.0005)  # a thread that formats a scrape would keep the interpreter for 5 ms at a time

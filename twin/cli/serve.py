@@ -47,7 +47,7 @@ def serve(
     options: ServerOptions,
 ) -> None:
     """Serve twins and rigs over OPC UA, with Prometheus metrics."""
-    from twin.cli.process import run_until_stopped, settle_memory
+    from twin.cli.process import favour_scans, run_until_stopped
     from twin.servers.config import load_config
     from twin.servers.storage.folders import default_data_dir
 
@@ -59,7 +59,7 @@ def serve(
         from twin.servers import service
 
         async with service.serve(config) as served:
-            settle_memory()
+            favour_scans()
             plants = ", ".join(f"{loop.name} ({loop.kind})" for loop in served.loops.values())
             lines = {
                 "OPC UA": served.url,

@@ -5,15 +5,18 @@ import math
 import os
 import sys
 from collections.abc import AsyncIterator, Mapping
-from contextlib import AsyncExitStack, asynccontextmanager, nullcontext
+from contextlib import AsyncExitStack, asynccontextmanager, nullcontext, suppress
+from functools import partial
 from itertools import count
 from time import monotonic
 from typing import Any
 
 from rich.live import Live
 
-from twin.cli.process import CHILD_MARK, settle_memory
-from twin.models.errors import TwinError
+from twin.cli.page import serve_page
+from twin.cli.process import CHILD_MARK, favour_scans
+from twin.clients.connection import connect
+from twin.models.errors import InputError, TwinError
 from twin.models.performance.step import StepScores
 from twin.models.plants.catalogue import load_plant
 from twin.models.plants.simulator import Faults
@@ -33,7 +36,7 @@ FRAMES_PER_PRINT = 40
 """Where the table cannot be redrawn in place, it is printed this seldom."""
 
 
-async def run_tour(duration: float, server: Mapping[str, Any], stop: asyncio.Event) -> None:
+async def run_tour(duration: float, server: Mapping[str, Any], page_port: int | None, stop: asyncio.Event) -> None:
     async with AsyncExitStack() as stack:
         rig = await stack.enter_async_context(emulate(load_plant("conical-tank"), Faults(noise=LEVEL_NOISE, seed=1)))
         plants = {
@@ -42,8 +45,10 @@ async def run_tour(duration: float, server: Mapping[str, Any], stop: asyncio.Eve
             "reactor": {"model": "cstr", "faults": {"noise": TEMPERATURE_NOISE, "seed": 3}},
         }
         service = await stack.enter_async_context(serve(parse_config({"server": server, "plants": plants})))
-        settle_memory()
-        console.print(f"OPC UA (UaExpert)     {service.url}\nMetrics (Prometheus)  {service.metrics_url}\n")
+        page = await _open_page(stack, service, page_port)
+        favour_scans()
+        console.print(f"OPC UA (UaExpert)     {service.url}\nMetrics (Prometheus)  {service.metrics_url}")
+        console.print(f"Operator page         {page}\n")
         controllers = [await stack.enter_async_context(_child("control", service.url, name)) for name in plants]
         await _wait_for_auto(service, controllers, stop)
 
@@ -51,8 +56,17 @@ async def run_tour(duration: float, server: Mapping[str, Any], stop: asyncio.Eve
         if steps:
             console.print(twin_and_rig_table(steps, service.loops["tank"].plant))
         if sys.stdout.isatty() and not stop.is_set():
-            console.print("Still serving; change a set point from any OPC UA client. Ctrl-C stops.")
+            console.print("Still serving; change a set point on the page, or from any OPC UA client. Ctrl-C stops.")
             await _show(service.loops, math.inf, stop)
+
+
+async def _open_page(stack: AsyncExitStack, service: Service, port: int | None) -> str:
+    """Nothing is configured to look for the page, so unless its port was asked for, any will do."""
+    connector = partial(connect, service.url)
+    if port is None:
+        with suppress(InputError):
+            return await stack.enter_async_context(serve_page(connector))
+    return await stack.enter_async_context(serve_page(connector, port=port or 0, flag="--page-port"))
 
 
 async def _wait_for_auto(service: Service, controllers: list[asyncio.subprocess.Process], stop: asyncio.Event) -> None:

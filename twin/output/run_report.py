@@ -1,5 +1,6 @@
 """The result of a run, as a table, JSON or a plot."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,18 @@ def report_run(result: Result, plot: Path | None, as_json: bool) -> None:
         from twin.output.plots import run_figure, save
 
         save(run_figure(result), plot)
+
+
+def report_runs(results: Mapping[str, Result], as_json: bool) -> None:
+    if as_json:
+        print_json({"plants": {name: scores_json(result.scores) for name, result in results.items()}})
+        return
+    table = new_table("Plant", "Unit", "IAE", "ISE", "ITAE", "Output travel", "Steps", text_columns=2)
+    for name, result in results.items():
+        scores = result.scores
+        figures = (scores.iae, scores.ise, scores.itae, scores.tv, len(scores.steps))
+        table.add_row(name, result.plant.pv.unit, *map(number, figures))
+    console.print(table)
 
 
 def scores_json(scores: Scores) -> dict[str, Any]:

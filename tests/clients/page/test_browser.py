@@ -11,6 +11,7 @@ from tests.harness.benches import open_bench
 from tests.harness.page import browser_tab, open_page, wire_to
 from tests.harness.waiting import until, until_node
 from twin.clients.connection import connect
+from twin.clients.controlling import control_loops
 from twin.clients.live import LiveRun
 from twin.models.control.design import Design
 from twin.models.plants.catalogue import preset_names
@@ -40,7 +41,7 @@ async def fits(tab):
 async def test_the_level_follows_a_new_set_point(serve, stack):
     served, stop = await serve({"tank": TANK}, speed=20), asyncio.Event()
     controller = LiveRun("tank", Design(), Scenario(), lambda sample: None)
-    controlling = asyncio.create_task(controller.control(partial(connect, served.url), stop))
+    controlling = asyncio.create_task(control_loops([controller], partial(connect, served.url), stop))
     stack.push_async_callback(asyncio.wait_for, controlling, None)
     stack.callback(stop.set)
 

@@ -13,6 +13,7 @@ from tests.harness.benches import BRIDGES, open_bench
 from tests.harness.waiting import until, until_node
 from twin import Design, Scenario
 from twin.clients.connection import connect
+from twin.clients.controlling import control_loops
 from twin.clients.live import LiveRun
 from twin.models.signals import Mode
 
@@ -58,7 +59,7 @@ async def start_controller(stack, url):
     """The samples that it answers, each with its new output."""
     samples, stop = [], asyncio.Event()
     live = LiveRun("rig", Design(), Scenario(), samples.append)
-    task = asyncio.create_task(live.control(partial(connect, url), stop))
+    task = asyncio.create_task(control_loops([live], partial(connect, url), stop))
     stack.push_async_callback(asyncio.wait_for, task, None)
     stack.callback(stop.set)
     return samples

@@ -86,7 +86,7 @@ async def test_one_session_cannot_use_up_the_subscriptions_or_items(shared, tank
 
 
 async def test_sessions_and_connections_are_limited(shared, tank, monkeypatch):
-    await until(lambda: shared.count_clients() == 1)
+    await until(lambda: shared.health.count_clients() == 1)
     monkeypatch.setattr(limits, "SESSIONS", 1)
     with pytest.raises(Errors.BadTooManySessions):
         await Client(shared.url).connect()

@@ -1,0 +1,55 @@
+"""Any number of live runs on one connection, which is restored whenever it is lost."""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+
+from twin.clients.connection import Connection, Connector, PlantHandle, UnreachableError
+from twin.clients.live import RETRY_PAUSE, LiveRun
+
+log = logging.getLogger(__name__)
+
+
+async def control_loops(runs: Sequence[LiveRun], connect: Connector, stop: asyncio.Event) -> None:
+    """Until every scenario has ended or `stop` is set. A server that is not there is waited for."""
+    complaint = ""
+    while not stop.is_set():
+        try:
+            async with connect() as connection:
+                complaint = ""
+                await _share(connection, [run for run in runs if not run.over], stop)
+                return
+        except UnreachableError as error:
+            if str(error) != complaint:
+                complaint = str(error)
+                log.warning("%s (trying again)", complaint)
+        finally:
+            for run in runs:
+                run.attached = False
+        await asyncio.sleep(RETRY_PAUSE)
+
+
+async def _share(connection: Connection, runs: Sequence[LiveRun], stop: asyncio.Event) -> None:
+    pairs = list(zip(runs, await connection.plants([run.name for run in runs]), strict=True))
+    # Whatever can be wrong with any of the requests is found before any plant is touched.
+    for run, plant in pairs:
+        await run.prepare(plant)
+    for run, plant in pairs:
+        await run.attach(plant)
+    losses: list[UnreachableError] = []
+
+    async def attend(run: LiveRun, plant: PlantHandle) -> None:
+        try:
+            await run.attend(plant, stop)
+        except UnreachableError as loss:
+            losses.append(loss)
+            connection.abort()  # the others then end the same way; cancelling them would make their loops Safe
+
+    try:
+        async with asyncio.TaskGroup() as group:
+            for pair in pairs:
+                group.create_task(attend(*pair))
+    except ExceptionGroup as errors:
+        raise errors.exceptions[0] from None
+    if losses:
+        raise losses[0]
