@@ -1,0 +1,128 @@
+# Windows and delays are wall time. docs/monitoring.md explains each alert.
+groups:
+  - name: process-twin-safety
+    rules:
+      - alert: LoopTripped
+        expr: twin_alarm_active{alarm="trip"} == 1
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.plant }} has tripped, and is held Safe"
+          description: Find out why the PV reached its trip limit, and call ResetTrip once it is back inside.
+
+      - alert: RigLost
+        expr: twin_source_up{kind="rig"} == 0
+        for: 10s
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.plant }} gives no good PV"
+          description: >-
+            Go to the rig, whose output may still be running, and check its power, its link and the sensor's wire.
+
+      - alert: LoopControllerLost
+        expr: twin_alarm_active{alarm="controller_lost"} == 1
+        for: 10s
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.plant }} has lost its controller, and is held Safe"
+          description: Read the controller's log and start it again, or select Manual to drive by hand.
+
+      - alert: TwinSensorBad
+        expr: twin_source_up{kind="twin"} == 0
+        for: 10s
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.plant }} gives no good PV"
+          description: Clear the fault under Simulation.Faults, or call Simulation.Reset.
+
+  - name: process-twin-performance
+    rules:
+      # A share of a wide span can be a large error, so the loop's own Deviation alarm counts too.
+      - alert: LoopControlDegraded
+        expr: |
+          plant:twin_mean_absolute_error:ratio_rate5m
+          and ignoring (alarm) (
+            plant:twin_mean_absolute_error:ratio_rate5m > 0.02 or twin_alarm_active{alarm="deviation"} == 1
+          )
+          and ignoring (mode) twin_mode{mode="auto"} == 1
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.plant }} is off its set point by {{ $value | humanizePercentage }} of span on average"
+          description: Look in the trend for a disturbance or a stuck actuator, and retune if there is neither.
+
+      # The score of a step stands until the next one. The alert ends when it is no longer news.
+      - alert: LoopOvershoot
+        expr: |
+          twin_overshoot_ratio > 0.2
+          and (changes(twin_overshoot_ratio[15m]) > 0 or increase(twin_setpoint_steps_total[15m]) > 0)
+          and ignoring (mode) twin_mode{mode="auto"} == 1
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.plant }} overshot its latest step by {{ $value | humanizePercentage }}"
+          description: Raise Tuning.Lambda, or lower the set-point weight (--b).
+
+      - alert: LoopOscillating
+        expr: twin_oscillation_amplitude_ratio > 0.002
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.plant }} oscillates by {{ $value | humanizePercentage }} of span"
+          description: >-
+            Run twin assess on a recording; service the valve if it finds stiction, and otherwise raise Tuning.Lambda.
+
+      - alert: LoopOutputSaturated
+        expr: |
+          plant:twin_output_limited:ratio_rate5m > 0.9
+          and ignoring (mode) twin_mode{mode="auto"} == 1
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The output of {{ $labels.plant }} is at a limit {{ $value | humanizePercentage }} of the time"
+          description: Choose a set point that the actuator can reach, or look for a leak, a blockage or a failed supply.
+
+      - alert: RigModelMismatch
+        expr: twin_alarm_active{alarm="mismatch"} == 1
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.plant }} no longer behaves like its model"
+          description: Inspect the rig for a clog, a leak or a frozen sensor, and run twin calibrate if it is sound.
+
+  - name: process-twin-service
+    rules:
+      # A server that is down takes the alerts of its loops with it.
+      - alert: ProcessTwinDown
+        expr: up{job="process-twin"} == 0
+        for: 30s
+        labels:
+          severity: critical
+        annotations:
+          summary: "The server or controller at {{ $labels.instance }} does not answer"
+          description: Check its rigs, whose outputs may still be running, then read its log and start it again.
+
+      - alert: ProcessTwinStorageFailing
+        expr: twin_storage_up == 0
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The server at {{ $labels.instance }} is not saving history or state"
+          description: Read the cause in its log, and make room in the data directory or repair it.
+
+      - alert: RigScanOverruns
+        expr: rate(twin_scan_overruns_total{kind="rig"}[1m]) > 0.1 and twin_source_up == 1
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The scan of {{ $labels.plant }} does not keep its sample time"
+          description: Lengthen sample_time if the bridge is slow, and otherwise move loops to another server.
