@@ -1,0 +1,11 @@
+# On top of compose.yaml: the server asks for encryption, a trusted certificate and a login. See docs/deployment.md.
+services:
+  server:
+    command: serve /etc/process-twin/plants.toml --host 0.0.0.0 --secure --data-dir /data
+
+  controllers:
+    command: >-
+      control opc.tcp://server:4840 ${LOOPS:-tank reactor} --metrics-host 0.0.0.0 --metrics-port 9840
+      --user controller
+    environment:
+      TWIN_PASSWORD: ${CONTROLLER_PASSWORD:?put the password of the user controller in deploy/.env}
