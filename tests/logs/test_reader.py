@@ -91,6 +91,9 @@ SAME = {
     "AM and PM": text(time=stamps("%m/%d/%Y %I:%M:%S %p")),
     "either order, one day": text(time=stamps("03/04/2024 %H:%M:%S")),
     "either order, over midnight": text(time=stamps("%d/%m/%y %H:%M:%S", START.replace(day=4, hour=23))),
+    "dots in the time": text(time=stamps("%d.%m.%Y %H.%M.%S")),
+    "dashes in the time": text(time=stamps("%Y-%m-%d_%H-%M-%S")),
+    "German minutes": text("Zeit in Minuten,sp,pv,op", time=lambda t: repr(t / 60)),
     "month by name": text(time=stamps("%d-%b-%y %H:%M:%S")),
     "time before date": text(time=stamps("%H:%M:%S %d.%m.%Y")),
     "two columns": text("Date,Time,sp,pv,op", time=stamps("%d.%m.%Y,%H:%M:%S", START.replace(hour=23))),
@@ -129,6 +132,16 @@ def test_every_way_of_saving_gives_the_same_record(read, way):
         (text("n,sp,pv,op"), "--sample-time", {"sample_time": 2}),
         (text(time=lambda t: f"{1000 * t:g}"), "--time-unit", {"time_unit": "ms"}),
         (text("time (ticks),sp,pv,op"), "'ticks'", {"time_unit": "s"}),
+        (text("Time (0.1 s),sp,pv,op", time=lambda t: f"{10 * t:g}"), "'0.1 s'", {"sample_time": 2}),
+        (text("Time [2s],sp,pv,op"), "'2s'", {"time_unit": "s"}),
+        (text("time_10ms,sp,pv,op", time=lambda t: f"{100 * t:g}"), "'time_10ms'", {"sample_time": 2}),
+        (text("Time of day,sp,pv,op"), "'Time of day'", {"time_unit": "s"}),
+        (text("Time in hours so far,sp,pv,op", time=lambda t: repr(t / 3600)), "--time-unit", {"time_unit": "h"}),
+        (text(time=lambda t: f"{0.4 + t / 86400:.9f}"), "spreadsheet's days", {"time_unit": "d"}),
+        (text(time=stamps("%H%M%S")), "without its colons", {"sample_time": 2}),
+        (text(time=stamps("%Y%m%d%H%M%S")), "without its colons", {"sample_time": 2}),
+        (text(time=stamps("%Y-%m-%d %I:%M:%S", START.replace(hour=12))), "goes back by 43198 s", {"sample_time": 2}),
+        (text(time=lambda t: f"{1000 * t:g}", rows=ROWS[::-1]), "--sample-time", {"sample_time": 2}),
         (text(time=stamps("%M:%S")), "mm:ss or hh:mm", {"time_unit": "s"}),
         (text(time=lambda t: f"{t % 20:g}"), "goes back by 18 s on line 12", {"sample_time": 2}),
     ],
@@ -182,6 +195,18 @@ def test_gaps_and_skipped_rows_are_counted(read):
     assert list(log.op) == [5, 5, 6, 7, 8, 8, 9]
     for told in ("1 row with too few", "1 row with no readable time", "3 rows, such as '#REF!' on line 4"):
         assert told in read.notes
+
+
+@pytest.mark.parametrize("step", [0.0002, 0.0025, 1, 10, 50])
+def test_plain_seconds_are_not_doubted(read, step):
+    assert read(text(time=lambda t: f"{step * t / 2:g}")).time == pytest.approx(step * np.arange(20))
+
+
+def test_a_failure_code_is_a_gap_unless_the_signal_comes_near_it(read):
+    log = read("time,pv,op\n0,21,5\n1,-9999,32767\n2,22,6\n3,23,6\n")
+    assert (list(np.isnan(log.pv)), list(log.op)) == ([False, True, False, False], [5, 5, 6, 6])
+    assert "'-9999' on line 3" in read.notes
+    assert read("time,pv\n0,9000\n1,9999\n2,9500\n").pv[1] == 9999
 
 
 def test_rows_that_share_a_coarse_clock_are_spread(read):

@@ -12,6 +12,7 @@ from twin.models.series import Series
 
 LARGEST = 1e30
 """Loggers mark a failed reading with the largest number that they have."""
+FAILURE_CODES = (-999, -999.9, -9999, -99999, 9999, 99999, -32768, 32767)
 
 _EMPTY = {"", "-", "--", "---", "?", "null", "(null)", "nan", "na", "n/a", "#n/a", "none", "\\n"}
 _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
@@ -76,6 +77,15 @@ def numbers(cells: Sequence[str], mark: str) -> Series:
     values = np.fromiter(map(read, cells), float, len(cells))
     values[~(np.abs(values) < LARGEST)] = np.nan
     return values
+
+
+def without_failure_codes(values: Series) -> Series:
+    """A code such as -9999 becomes NaN, unless the signal's other values come near it."""
+    coded = np.isin(values, FAILURE_CODES)
+    others = values[~coded & np.isfinite(values)]
+    if len(others) <= coded.sum() or not np.ptp(others):
+        return values
+    return np.where(coded & (np.abs(values) > 5 * np.abs(others).max()), np.nan, values)
 
 
 def _number(cell: str, mark: str) -> float:

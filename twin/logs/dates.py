@@ -19,6 +19,7 @@ ORDERS = ("dmy", "mdy", "ymd")
 MAX_DATES = 20_000
 _ZONES = {"CET": 1, "CEST": 2, "BST": 1, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6}
 _ZONES |= {"PST": -8, "PDT": -7, "EET": 2, "EEST": 3}
+_CLOCK_WITHOUT_COLONS = re.compile(r"(?<=\d[ _T])(\d\d?)([-.])(\d\d)\2(\d\d)(?!\d)")
 _YEAR_LAST = re.compile(r"\D*(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)")
 
 
@@ -27,7 +28,7 @@ def stamps_to_seconds(cells: Sequence[str], hints: Hints, note: Note) -> Series:
     dates: dict[str, int] = {}
     which, clocks, shapes = [], [], set()
     for cell in cells:
-        cell = cell[:100]
+        cell = cell[:100] if ":" in cell else _CLOCK_WITHOUT_COLONS.sub(r"\1:\3:\4", cell[:100])
         found = CLOCK.search(cell)
         if found:
             first, second, third, fraction, half = found.groups()

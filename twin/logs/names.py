@@ -25,9 +25,9 @@ _TIME_UNITS = {
     "ns": "ns nanoseconds",
     "us": "us μs microseconds micros",
     "ms": "ms msec millis millisec millisecond milliseconds",
-    "s": "s sec secs second seconds sek",
-    "min": "min mins minute minutes",
-    "h": "h hr hrs hour hours std",
+    "s": "s sec secs second seconds sek sekunden secondes segundos",
+    "min": "min mins minute minutes minuten minutos",
+    "h": "h hr hrs hour hours std stunden heures horas",
     "d": "d day days",
 }
 _UNIT = re.compile(r"[(\[].*[)\]]|[-%]|°.|deg ?[cf]?|[cmk]?[mlgvak]|[mk]?(?:pa|bar|w)|psi|rpm|\S{1,4}/\S{1,4}|hh:mm.*")
@@ -84,6 +84,14 @@ def time_unit(text: str) -> str | None:
     last = (words(text) or [""])[-1].removeprefix("time")
     last = "ms" if text.lower() in ("ms", "msec") else last  # its capitals are not the starts of words
     return next((unit for unit, spellings in _TIME_UNITS.items() if last in spellings.split()), None)
+
+
+def unit_is_unclear(text: str) -> bool:
+    """`0.1 s` could be the unit or the sample time, and in `Time of day` or `Hour meter` the word may be neither."""
+    *earlier, last = words(text) or [""]
+    if time_unit(text):
+        return earlier[-1:] == ["of"] or bool(re.search(rf"(?<![^\W_])x?\d+[\s_]*{last}$", text, re.IGNORECASE))
+    return any(len(word) > 1 and time_unit(word) not in (None, "s") for word in earlier)
 
 
 def is_time_unit(cell: str) -> bool:

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from twin.logs import names
-from twin.logs.cells import Kind, decimal_mark, kind_of, numbers, tidy
+from twin.logs.cells import Kind, decimal_mark, kind_of, numbers, tidy, without_failure_codes
 from twin.logs.columns import lacking, quality_column, signal_columns, tag_columns, time_columns
 from twin.logs.dates import DAY, stamps_to_seconds
 from twin.logs.layout import MAX_COLUMNS, Column, Table, find_table
@@ -156,37 +156,40 @@ class _Reading:
         if spacing:
             seconds = spacing * np.arange(len(self._lines), dtype=float)
             with suppress(InputError):
-                if self._clock and is_newest_first(self._clock_seconds(lambda _: None)):
+                any_unit = replace(self.hints, time_unit="s")  # only the direction matters
+                if self._clock and is_newest_first(self._clock_seconds(any_unit, lambda _: None)):
                     return -seconds
             return seconds
         if not self._clock:
             raise InputError("it has no time column; give --sample-time in seconds, or name one with --time")
-        seconds = self._clock_seconds(self.note)
+        seconds = self._clock_seconds(self.hints, self.note)
         lost = np.flatnonzero(np.isnan(seconds))
         if len(lost):
             example = self._example(self._clock[-1], lost[0])
             if 2 * len(lost) > len(seconds) or len(seconds) - len(lost) < 2:
-                raise InputError(f"cannot read the time, such as {example}; check --time and --date-order")
+                raise InputError(
+                    f"cannot read the time, such as {example}; check --time and --date-order, or give --sample-time"
+                )
             self.note(f"Skipped {counted(len(lost), 'row')} with no readable time, first {example}.")
         return seconds
 
-    def _clock_seconds(self, note: Note) -> Series:
+    def _clock_seconds(self, hints: Hints, note: Note) -> Series:
         column, last = self._clock[0], self._clock[-1]
         if column.kind is Kind.NUMBER and last is not column:  # a spreadsheet's day number, and the time of that day
             if last.kind is Kind.NUMBER:
                 return (DAY * (self._numbers(column) + self._numbers(last))).round(3)
             cells = [f"1970-01-01 {cell}" if cell.strip() else "" for cell in self._cells[last]]
-            return DAY * self._numbers(column) + stamps_to_seconds(cells, self.hints, note)
+            return DAY * self._numbers(column) + stamps_to_seconds(cells, hints, note)
         if column.kind is not Kind.NUMBER:
             parts = [self._cells[each] for each in self._clock]
             cells = [" ".join(pair) if pair[-1].strip() else "" for pair in zip(*parts, strict=True)]
-            return stamps_to_seconds(cells, self.hints, note)
+            return stamps_to_seconds(cells, hints, note)
         values = self._numbers(column)
-        return numbers_to_seconds(values, column, self.hints, note) if np.isfinite(values).any() else values
+        return numbers_to_seconds(values, column, hints, note) if np.isfinite(values).any() else values
 
     def _values(self, column: Column, rows: Rows, role: str, judged: bool = False) -> Series:
         """`judged` says that the row's quality is this value's, as it always is the PV's."""
-        values = self._numbers(column, rows)
+        values = without_failure_codes(self._numbers(column, rows))
         gaps = rows[np.isnan(values)]
         if len(gaps):
             cells = self._cells[column]

@@ -12,11 +12,13 @@ SUSPICIOUS_STEP = 100
 """Rows that are so far apart, in an unnamed unit, are as likely to be in milliseconds as in seconds."""
 LONG_GAP = 20
 """In samples."""
+HALF_A_DAY = 43_200
+_REMEDY = "give --time-unit (ms, s, min, h or d), or --sample-time to go by the rows alone"
 
 
 def numbers_to_seconds(values: Series, column: Column, hints: Hints, note: Note) -> Series:
     known = values[np.isfinite(values)]
-    unit = hints.time_unit or names.time_unit(column.unit) or names.time_unit(column.name)
+    unit = hints.time_unit or _stated_unit(column)
     if unit is None:
         unit = _likely_unit(known, column)
         note(f"The time has no unit, and was read as {unit}; --time-unit changes that.")
@@ -24,9 +26,18 @@ def numbers_to_seconds(values: Series, column: Column, hints: Hints, note: Note)
     return seconds.round(3) if unit == "d" else seconds  # a spreadsheet's days carry no finer time
 
 
+def _stated_unit(column: Column) -> str | None:
+    text = column.unit if names.time_unit(column.unit) else column.name
+    if names.unit_is_unclear(text):
+        raise InputError(f"{text!r:.60} does not plainly state the time's unit; {_REMEDY}")
+    return names.time_unit(text)
+
+
 def _likely_unit(values: Series, column: Column) -> str:
     steps = np.abs(np.diff(values))
     size, step = float(np.median(values)), float(np.median(steps[steps > 0])) if steps.any() else 0.0
+    if _is_a_clock_without_colons(values):
+        raise InputError(f"the time, {column}, skips from 59 to 100, like a clock without its colons; {_REMEDY}")
     for unit in ("s", "ms", "us", "ns"):
         if 5e8 < size * SECONDS_IN[unit] < 5e9:  # counted from 1970, or from LabVIEW's 1904
             return unit
@@ -35,13 +46,21 @@ def _likely_unit(values: Series, column: Column) -> str:
         return "d"
     if column.unit:
         doubt = f"is in {column.unit!r}, which is no known unit of time"
-    elif like_days:
+    elif like_days or (step < 0.005 and abs(step - float(f"{step:.2g}")) > 1e-3 * step):  # 1 s is 0.00001157 days
         doubt = "could be in seconds, or in a spreadsheet's days"
     elif step >= SUSPICIOUS_STEP:
         doubt = f"goes in steps of {step:g}, which could be seconds or milliseconds"
     else:
         return "s"
-    raise InputError(f"the time, {column}, {doubt}; give --time-unit (ms, s, min, h or d)")
+    raise InputError(f"the time, {column}, {doubt}; {_REMEDY}")
+
+
+def _is_a_clock_without_colons(values: Series) -> bool:
+    """Such as 115958 or 20240314115958, whose step is 40 too long where the minute changes."""
+    steps, carries = np.abs(np.diff(values)), np.diff(values // 100) != 0
+    if len(values) < 10 or not np.isin(values % 100, range(60)).all() or carries.all() or not carries.any():
+        return False
+    return bool(np.median(steps[carries]) >= np.median(steps[~carries]) + 30)
 
 
 def is_newest_first(seconds: Series) -> bool:
@@ -86,10 +105,11 @@ def _refuse_overlap(seconds: Series, lines: Rows, back: Rows) -> None:
     """Sorting mends stray rows, but would shuffle two runs into each other."""
     if len(back) > len(seconds) / 10:
         return
-    runs = np.split(seconds, back)
+    runs, step = np.split(seconds, back), np.median(np.diff(seconds))
     for place, before, after in zip(back, runs, runs[1:], strict=False):
         shared = min(((a >= b[0]) & (a <= b[-1])).sum() for a, b in ((before, after), (after, before)))
-        if shared >= 5:
+        without_pm = 0 <= HALF_A_DAY - (before[-1] - after[0]) <= 2 * step < HALF_A_DAY / 2
+        if shared >= 5 or without_pm:
             raise InputError(
                 f"the time goes back by {before[-1] - after[0]:g} s on line {lines[place]}, as at a change of clock "
                 "or a second run; split the file there, or give --sample-time to go by the rows alone"
