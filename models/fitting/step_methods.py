@@ -15,6 +15,8 @@ from twin.models.series import noise_level
 
 EARLY, LATE = 0.353, 0.853
 """The shares of the response at which model and plant are made to meet (Sundaresan and Krishnaswamy, 1978)."""
+SETTLED_LAGS = 4.3
+"""A step that ends after fewer of its time constants gives a gain that is over 3 % too low."""
 MAX_ZONES = 50
 
 
@@ -32,14 +34,15 @@ def two_point(experiment: Experiment) -> Identified:
     change = float(pv[-tail:].mean()) - start
     if abs(change) <= 4 * noise:
         raise InputError("the PV's response is lost in its noise; record a larger step")
-    if abs(pv[-tail:].mean() - pv[-2 * tail : -tail].mean()) > 0.02 * abs(change) + 4 * noise / math.sqrt(tail):
-        raise InputError("the PV has not settled after the first step; record for longer, or leave out --two-point")
 
     # Noise makes a first crossing early. The time spent below a level has no such bias.
     share = uniform_filter1d((pv - start) / change, 1 + 2 * min(int((noise / (0.02 * change)) ** 2), tail // 4))
     early, late = (float(np.interp(level, np.sort(share), time)) for level in (EARLY, LATE))
     tau = max(late - early, 1e-3 * experiment.spacing) / math.log((1 - EARLY) / (1 - LATE))
     delay = max(early + tau * math.log(1 - EARLY), 0.0)
+    drift = abs(pv[-tail:].mean() - pv[-2 * tail : -tail].mean())
+    if drift > 0.02 * abs(change) + 4 * noise / math.sqrt(tail) or time[-1] < delay + SETTLED_LAGS * tau:
+        raise InputError("the PV has not settled after the first step; record for longer, or leave out --two-point")
     resting = float(np.median(before.input))
     model = ProcessModel("first-order", change / (float(np.median(after.input)) - resting), delay, tau)
     fitted = start - change * np.expm1(-np.maximum(experiment.time - after.time[0] - delay, 0) / tau)

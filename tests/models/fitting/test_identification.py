@@ -87,7 +87,10 @@ def test_two_points_give_a_first_order_plant(noise, tolerance):
     assert (model.gain, model.tau, model.delay) == pytest.approx((-2, 40, 20), rel=tolerance)
 
 
-@pytest.mark.parametrize(("tau", "inputs", "message"), [(400, "step", "not settled"), (30, "sines", "steps and then")])
+@pytest.mark.parametrize(
+    ("tau", "inputs", "message"),
+    [(400, "step", "not settled"), (170, "step", "not settled"), (30, "sines", "steps and then")],
+)
 def test_two_points_need_a_settled_step(tau, inputs, message):
     with pytest.raises(InputError, match=message):
         two_point(recorded(2, [tau, 1], 5, INPUTS[inputs]))
