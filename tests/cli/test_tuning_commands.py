@@ -36,6 +36,12 @@ def test_tunes_controller_is_the_whole_feedback_path():
     assert [found[key] for key in ("kc", "ti", "td", "ms")] == pytest.approx([9.8092, 5.4502, 1.6898, 1.9047], rel=1e-3)
 
 
+def test_simulate_warns_of_a_step_that_it_does_not_reach():
+    steps = ("simulate", "conical-tank", "--setpoints", "0:140,30:120", "--duration")
+    assert "before its step at 30 s" in run(*steps, 20).stderr
+    assert not run(*steps, 40).stderr
+
+
 def test_tune_gives_both_forms_in_both_units():
     found, text = as_json("tune", "cstr"), run("tune", "cstr").stdout
     assert (found["kc_plant"], found["kc"], found["ms"]) == pytest.approx((5.7987, 4 * 5.7987, 2.30591), rel=1e-4)

@@ -20,6 +20,8 @@ def simulate(
     design = resolve(loaded, controller.design())
     for caution in cautions(loaded, design):
         warn(caution)
+    if events.duration and events.last_event > events.duration:
+        warn(f"the run ends at {events.duration:g} s, before its step at {events.last_event:g} s")
     with show_progress("Simulating") as progress:
         result = offline.simulate(loaded, design, events, progress=progress)
     if output.csv:
