@@ -38,7 +38,7 @@ class OpenLoop:
 
     @cached_property
     def stable(self) -> bool:
-        """Whether the closed loop is, by the method of Walton and Marshall (1987).
+        """Whether the closed loop is, with the exact dead time.
 
         Its unstable poles are counted without the dead time. As that grows from zero, pairs cross the imaginary axis
         only at the gain crossovers: to the right where the gain falls through 1, and to the left where it rises.
