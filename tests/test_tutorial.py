@@ -17,6 +17,7 @@ def blocks(language):
     return re.findall(rf"```{language}\n(.*?)```", PAGE, re.DOTALL)
 
 
+@pytest.mark.slow
 async def test_the_tutorial_does_what_it_says(twin, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("rig.toml").write_text(*blocks("toml"))

@@ -49,7 +49,9 @@ def state(loop):
 
 @pytest.mark.parametrize("kind", ["step", "relay"])
 @pytest.mark.parametrize(
-    ("text", "gain", "tau"), [("-20*exp(-3s)/(15s+1)", -2, 15), ("0.5*exp(-3s)/s", 0.05, 1)], ids=["lag", "ramp"]
+    ("text", "gain", "tau"),
+    [("-20*exp(-3s)/(15s+1)", -2, 15), pytest.param("0.5*exp(-3s)/s", 0.05, 1, marks=pytest.mark.slow)],
+    ids=["lag", "ramp"],
 )
 async def test_it_identifies_a_noisy_plant_and_puts_the_loop_back(stepped, kind, text, gain, tau):
     loop, plant = await stepped(linear(text, faults={"noise": 0.05}))
@@ -137,7 +139,8 @@ async def test_the_command_applies_its_settings_only_when_asked(twin, serve):
     assert (loop.faceplate.actual_mode, loop.reading.value) == (Mode.MANUAL, pytest.approx(125, abs=0.5))
 
 
-@pytest.mark.parametrize("ending", ["interrupt", pytest.param("kill", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("ending", ["interrupt", "kill"])
 async def test_ctrl_c_restores_the_loop_and_a_kill_makes_it_safe(twin, serve, open_plant, ending):
     served = await serve({"p": linear("20/(600s+1)", sample_time=0.05)})
     loop = served.loops["p"]

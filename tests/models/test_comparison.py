@@ -23,6 +23,7 @@ def test_plus_or_minus_gives_each_way():
     assert parse_mismatch("ua=±20,flow=-5", load_plant("cstr")) == [{"ua": 20, "flow": -5}, {"ua": -20, "flow": -5}]
 
 
+@pytest.mark.slow
 def test_kumars_fifth_example_comes_out_as_recomputed():
     study = compare(
         "exp(-0.5s)/(10s+1)", ["shamsuzzoha", "zn-open", "imc-pade"], ms=1.6591, scenario=Scenario(duration=20)

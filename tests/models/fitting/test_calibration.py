@@ -33,7 +33,9 @@ def fitted(result):
     ("name", "planted", "scenario", "noise"),
     [
         ("conical-tank", {"valve_coefficient": 8.0, "valve_exponent": 0.48}, TANK_TOUR, 0.5),
-        ("conical-tank", {"valve_coefficient": 9.0, "top_radius": 20.0}, TANK_TOUR, 0.5),
+        pytest.param(
+            "conical-tank", {"valve_coefficient": 9.0, "top_radius": 20.0}, TANK_TOUR, 0.5, marks=pytest.mark.slow
+        ),
         ("cstr", {"ua": 900.0, "rate_constant": 1.32e9}, REACTOR_TOUR, 0.05),
         ("cstr", {}, REACTOR_TOUR, 0.05),
     ],
@@ -45,6 +47,7 @@ def test_it_changes_the_planted_parameters_and_no_others(name, planted, scenario
     assert result.comparison.guided == (name == "cstr")
 
 
+@pytest.mark.slow
 def test_a_stable_reactor_runs_free_and_gives_its_dead_time():
     rig = load_plant("cstr", operating_point=320, dead_time=5.2, parameters={"ua": 950})
     result = calibrate(load_plant("cstr"), by_hand(rig, [10, 30, 0, 25], 150, 0.05))

@@ -23,7 +23,7 @@ def recorded(gain, den, delay, inputs, noise=0.0, seed=0):
     return Experiment(TIME, inputs, pv)
 
 
-@pytest.mark.parametrize("inputs", INPUTS)
+@pytest.mark.parametrize("inputs", ["step", *(pytest.param(x, marks=pytest.mark.slow) for x in ("random", "sines"))])
 @pytest.mark.parametrize(
     ("structure", "den", "values"),
     [
@@ -56,6 +56,7 @@ def test_a_noisy_step_just_after_the_start_gives_its_gain(seed):
     assert (model.gain, model.tau) == pytest.approx((2, 80), rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_standard_errors_match_the_scatter_of_repeated_experiments():
     results = [identify(recorded(2, [30, 1], 7.25, RANDOM, noise=1, seed=seed)) for seed in range(12)]
     for name in ("gain", "tau", "delay"):

@@ -78,6 +78,7 @@ TREES = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.text(max_size=30) | st.lists(PIECES, max_size=14).map("".join) | TREES)
 def test_any_text_gives_a_plant_that_runs_or_a_clear_error(text):

@@ -125,6 +125,7 @@ def test_kumars_rule_warns_of_the_time_unit():
     assert abs(minutes.kc / seconds.kc - 1) > 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", preset_names())
 def test_every_presets_default_is_robust_and_settles(name):
     tuning = tune(name)
@@ -133,6 +134,7 @@ def test_every_presets_default_is_robust_and_settles(name):
     assert simulate(name).scores.steps[0].settling_time > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{}, {"rule": "imc"}, {"rule": "imc-taylor"}, {"ms": 2.5, "b": 0.5}, {"at": 345}])
 def test_a_run_gets_the_settings_that_tune_shows(keys):
     plant = load_plant("cstr")
