@@ -115,8 +115,12 @@ def _best_of_starts(search: Search, starts: int, progress: Callable[[float], obj
         fits.append(fit)
         progress(len(fits) / starts)
         if fit.variance < 2 * search.floor or correlation_length(fit.residuals) < 1.5:
-            break
-    return min(fits, key=lambda fit: fit.variance)
+            return min(fits, key=lambda fit: fit.variance)
+    best = min(fits, key=lambda fit: fit.variance)
+    for place in best.free:
+        if (point := search.off_the_flat(best, place)) is not None:
+            best = min(best, search.fit(point, best.free, ROUNDS), key=lambda fit: fit.variance)
+    return best
 
 
 def _compare(plant: Plant, experiment: Experiment, guidance: float, start: list[float]) -> Comparison:

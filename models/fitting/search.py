@@ -18,6 +18,8 @@ That is too little to bias what the log shows, and enough to keep what it does n
 """
 STEP = 1e-4
 """For derivatives. It is well above the integrator's error."""
+SCANNED = 33
+"""How many values are tried of a parameter that has no slope."""
 ROUNDING = 1e-3
 """The share of the PV's spread within which a fit is perfect."""
 
@@ -89,6 +91,23 @@ class Search:
                     ends[side], end[place] = residuals, point[place]
             columns.append((ends[0] - ends[1]) / ((up[place] - down[place]) or 1.0))
         return np.column_stack(columns)
+
+    def off_the_flat(self, fit: Fit, place: int) -> Series | None:
+        """If a parameter has no effect, as a brim that is never reached, the best point at which it has one."""
+
+        def moved(coordinate: float) -> tuple[Series, Series]:
+            point = fit.point.copy()
+            point[place] = coordinate
+            return point, self.residuals(point)
+
+        def acts(residuals: Series) -> bool:
+            return bool(np.mean((residuals - fit.residuals) ** 2) > 0.01 * fit.variance)
+
+        if all(acts(moved(fit.point[place] + step)[1]) for step in (-0.5, 0.5)):
+            return None
+        scan = map(moved, np.linspace(self.low[place], self.high[place], SCANNED))
+        acting = [(float(np.mean(residuals**2)), point) for point, residuals in scan if acts(residuals)]
+        return min(acting, key=lambda each: each[0])[1] if acting else None
 
     def places(self, free: Sequence[int]) -> list[int]:
         return [*free, *range(len(self.parameters), len(self.unknowns))]

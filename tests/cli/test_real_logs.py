@@ -51,3 +51,14 @@ def test_the_cascaded_tanks_calibrate():
     found = run_json("calibrate", "cascaded-tanks", record, "--mv", "pump", "--pv", "level", "--validate", record)
     assert found["rmse"] <= found["validation_rmse"] <= 0.26
     assert any("cannot tell pump_gain" in warning for warning in found["warnings"])
+
+
+@pytest.mark.slow
+def test_they_calibrate_too_from_values_that_owe_nothing_to_the_record(tmp_path):
+    plant = tmp_path / "guess.toml"
+    plant.write_text(
+        'model = "cascaded-tanks"\n[parameters]\npump_gain = 0.03\npump_dead_zone = 0\nupper_outlet = 0.03\n'
+        "lower_outlet = 0.02\nupper_height = 20\nlower_height = 15\nspill_share = 0.3\nsensor_offset = 0.5\n"
+    )
+    record = data_file("cascaded_tanks_estimation.csv")
+    assert run_json("calibrate", plant, record, "--mv", "pump", "--pv", "level")["rmse"] <= 0.26

@@ -55,6 +55,14 @@ def test_a_stable_reactor_runs_free_and_gives_its_dead_time():
     assert not result.comparison.guided
 
 
+def test_it_finds_a_brim_that_the_nominal_plant_never_reaches():
+    log = by_hand(load_plant("cascaded-tanks"), [40, 15, 45, 20], 60, 0.02)
+    taller = load_plant("cascaded-tanks", parameters={"upper_height": 50})
+    assert fitted(calibrate(taller, log, {"upper_height": None}, starts=1)) == {
+        "upper_height": pytest.approx(13, rel=0.03)
+    }
+
+
 def test_it_warns_of_look_alikes_and_of_bounds():
     log = under_control(load_plant("cstr", parameters={"heat_of_reaction": 52000}), REACTOR_TOUR, 0.05)
     both = calibrate(load_plant("cstr"), log, {"heat_of_reaction": None, "feed_concentration": None})
