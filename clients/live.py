@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 
 RETRY_PAUSE = 0.25
 
+OnStart = Literal["auto", "keep"]
 OnExit = Literal["safe", "hold"]
 
 
@@ -41,7 +42,9 @@ class LiveRun:
         scenario: Scenario,
         record: Callable[[Sample], object],
         on_exit: OnExit = "safe",
+        on_start: OnStart = "auto",
     ) -> None:
+        self._on_start = on_start
         self.name = name
         self.run: Run | None = None
         self.attached = self.over = False
@@ -126,13 +129,15 @@ class LiveRun:
         if self._follows_engineer and self._design.lambda_:
             self._retune(await plant.read("Tuning.Lambda") or self._design.lambda_)
         await plant.write("Tuning.Lambda", self._design.lambda_ or 0.0)
-        restarted = self._started and not await plant.read("ModeChosen")
+        chosen = await plant.read("ModeChosen")
+        restarted = self._started and not chosen
         if (restarted or self._sp_is_unsent) and not math.isnan(self._sp):
             await self._write_sp(plant, self._sp)
         for change in self._changed_parameters.values() if restarted else ():
             await _make(change, plant)
-        if not self._started or (restarted and self._mode is Mode.AUTO):
-            self._touched = True
+        self._touched = True
+        takes_over = not self._started and (self._on_start == "auto" or not chosen)
+        if takes_over or (restarted and self._mode is Mode.AUTO):
             await plant.write("Mode", Mode.AUTO)
         elif restarted and self._mode is Mode.SAFE and Cause.TRIP.value not in await plant.read("SafeReason"):
             await plant.call("GoSafe")

@@ -6,6 +6,6 @@ services:
   controllers:
     command: >-
       control opc.tcp://server:4840 ${LOOPS:-tank reactor} --metrics-host 0.0.0.0 --metrics-port 9840
-      --user controller
+      --user controller --on-start keep
     environment:
       TWIN_PASSWORD: ${CONTROLLER_PASSWORD:?put the password of the user controller in deploy/.env}

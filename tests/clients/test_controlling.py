@@ -58,3 +58,16 @@ async def test_a_mistake_in_one_request_touches_no_plant(serve, open_plant, last
     with pytest.raises(TwinError, match=message):
         await control_loops(live_runs(["tank0", last]), partial(connect, served.url), asyncio.Event())
     assert not served.loops["tank0"].faceplate.mode_chosen
+
+
+async def test_a_controller_can_start_without_overruling_an_operator(serve):
+    served, stop = await serve(TANKS), asyncio.Event()
+    untouched, manual, safe = (served.loops[name] for name in NAMES[:3])
+    manual.select(Mode.MANUAL)
+    safe.go_safe()
+    runs = [LiveRun(name, Design(), Scenario(), lambda sample: None, on_start="keep") for name in NAMES[:3]]
+    task = asyncio.create_task(control_loops(runs, partial(connect, served.url), stop))
+    await until(lambda: all(run.cycles.sum for run in runs))
+    assert [loop.faceplate.actual_mode for loop in (untouched, manual, safe)] == [Mode.AUTO, Mode.MANUAL, Mode.SAFE]
+    stop.set()
+    await task

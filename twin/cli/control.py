@@ -27,6 +27,9 @@ def control(
     scenario: ScenarioOptions,
     output: OutputOptions,
     login: LoginOptions,
+    on_start: Annotated[
+        Literal["auto", "keep"], Option(help="Select Auto, or keep a Manual or Safe that somebody has chosen.")
+    ] = "auto",
     on_exit: Annotated[
         Literal["safe", "hold"], Option(help="Leave the loop Safe, or in Manual with its output held.")
     ] = "safe",
@@ -56,7 +59,7 @@ def control(
         for sink in sinks:
             sink(sample)
 
-    lives = [LiveRun(name, design, events, record, on_exit) for name in names]
+    lives = [LiveRun(name, design, events, record, on_exit, on_start) for name in names]
 
     async def job(stop: "Event") -> None:
         async with AsyncExitStack() as stack:
