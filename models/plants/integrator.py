@@ -38,10 +38,17 @@ def integrate(rates: Rates, scales: State, state: State, mv: float, seconds: flo
 
 
 def _try_step(rates: Rates, scales: State, x: State, mv: float, h: float) -> tuple[State, float]:
-    """The fifth-order result, and its distance from the fourth-order one in tolerances."""
+    """A result, and its distance in tolerances from that of one order less."""
     n = range(len(x))
     a = rates(x, mv)
     b = rates([x[i] + h * (1 / 5) * a[i] for i in n], mv)
+    # A loop spends most of its time nearly at rest, where the first two stages are enough.
+    error = 0.0
+    for i in n:
+        error += abs(b[i] - a[i]) / scales[i]
+    if 5 / 2 * h * error <= TOLERANCE:
+        return [x[i] + h * (5 / 2 * b[i] - 3 / 2 * a[i]) for i in n], 5 / 2 * h * error / TOLERANCE
+
     c = rates([x[i] + h * (3 / 40 * a[i] + 9 / 40 * b[i]) for i in n], mv)
     d = rates([x[i] + h * (3 / 10 * a[i] - 9 / 10 * b[i] + 6 / 5 * c[i]) for i in n], mv)
     e = rates([x[i] + h * (-11 / 54 * a[i] + 5 / 2 * b[i] - 70 / 27 * c[i] + 35 / 27 * d[i]) for i in n], mv)

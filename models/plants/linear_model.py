@@ -110,6 +110,9 @@ def _lowest(polynomial: Polynomial) -> float:
 
 
 def _roots(polynomial: Polynomial) -> list[complex]:
+    if len(polynomial) <= 2 and all(polynomial):  # a schedule asks this of a hundred first-order models
+        return [complex(-constant / polynomial[0]) for constant in polynomial[1:]]
+
     import numpy
 
     return sorted((complex(root) for root in numpy.roots(polynomial)), key=lambda root: root.real)
