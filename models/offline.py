@@ -59,6 +59,8 @@ def simulate(
     plant, controller = load_plant(plant), controller or Design()
     if isinstance(controller, Design):
         controller = build_controller(plant, controller)
+    elif not hasattr(controller, "take_over"):
+        raise InputError("the controller should be a Design, such as Design(rule='simc') or a tuning's `design`")
     scenario = complete(scenario or Scenario(), plant, controller)
     samples: list[Sample] = []
     run = Run(plant, controller, scenario, samples.append)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -43,6 +44,8 @@ class Scenario:
     def __post_init__(self) -> None:
         if self.duration is not None and not 0 < self.duration < math.inf:
             raise InputError(f"the duration should be a positive number of seconds, not {self.duration:g}")
+        if any(isinstance(steps, str | Mapping) for steps in (self.setpoints, self.loads, self.parameters)):
+            raise InputError("give steps as a sequence, such as setpoints=[(0, 140), (300, 200)]")
         if max(len(self.setpoints), len(self.loads), len(self.parameters)) > MAX_EVENTS:
             raise InputError(f"there are more steps of one kind than the limit of {MAX_EVENTS:,}")
         for name, events in (("set points", self.setpoints), ("loads", self.loads)):

@@ -68,6 +68,8 @@ class Tuning:
 
 def tune(plant: PlantSource, design: Design | None = None, /, **keys: Any) -> Tuning:
     """Settings and robustness, for a `Design` or for its keys: `tune("cstr", rule="imc", ms=2.5)`."""
+    if not isinstance(design, Design | None):
+        raise InputError(f"give a Design, or its keys such as rule={design!r:.40}")
     plant = load_plant(plant)
     design = validate(Design, {**(design or Design()).model_dump(exclude_none=True), **keys})
     design = resolve(plant, design)

@@ -98,3 +98,8 @@ async def test_the_demo_leaves_no_process_or_file_behind(twin, home, ending):
 def test_heavy_libraries_load_only_when_needed(code, heavy):
     loaded = subprocess.check_output([sys.executable, "-c", f"{code}\nimport sys; print(*sys.modules)"], text=True)
     assert not heavy & set(loaded.split())
+
+
+async def test_a_run_that_trips_says_so(twin):
+    done = await twin.run("simulate", "cstr", "--setpoints", "0:360", "--duration", 60)
+    assert "reached the trip at 358 K" in " ".join(done.stderr.split())

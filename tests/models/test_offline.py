@@ -1,6 +1,6 @@
 import pytest
 
-from twin import Design, Scenario, TwinError, load_plant, simulate
+from twin import Design, Scenario, TwinError, load_plant, simulate, tune
 from twin.models.plants.simulator import Faults
 from twin.models.scenario import parse_events
 from twin.models.signals import Mode
@@ -55,3 +55,11 @@ def test_with_no_scenario_it_makes_one_step_and_waits_for_it_to_settle():
 def test_a_bad_scenario_is_refused(setpoints, duration, message):
     with pytest.raises(TwinError, match=message):
         simulate(load_plant("conical-tank"), scenario=Scenario(parse_events(setpoints), duration=duration))
+
+
+@pytest.mark.parametrize(
+    "call", [lambda: simulate("cstr", "imc"), lambda: tune("cstr", "imc"), lambda: Scenario({0: 140})]
+)
+def test_an_argument_of_the_wrong_kind_is_shown_the_right_one(call):
+    with pytest.raises(TwinError, match="such as"):
+        call()

@@ -13,9 +13,11 @@ from twin.output.console import console, fixed, new_table, number, print_json, w
 
 
 def report_run(result: Result, plot: Path | None, as_json: bool) -> None:
-    safe_at = next((sample.time for sample in result.samples if sample.mode is Mode.SAFE), None)
-    if safe_at is not None:
-        warn(f"the loop was Safe at {safe_at:g} s, with its output forced")
+    if safe := next((sample for sample in result.samples if sample.mode is Mode.SAFE), None):
+        (low, high), cause = result.plant.trip.band, ""
+        if safe.pv is not None and not low < safe.pv < high:
+            cause = f": the PV reached the trip at {low if safe.pv <= low else high:g} {result.plant.pv.unit}".rstrip()
+        warn(f"the loop was Safe at {safe.time:g} s, with its output forced{cause}")
     if as_json:
         print_json(scores_json(result.scores))
     else:
