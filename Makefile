@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 TESTS ?= -m "not slow"
 
-.PHONY: setup demo test lint format
+.PHONY: setup demo test lint format soak benchmark docs
 
 setup: .venv/installed
 
@@ -18,6 +18,16 @@ demo: setup
 
 test: setup
 	$(BIN)/pytest --numprocesses 3 $(TESTS)
+
+soak: setup
+	TWIN_SOAK=full $(BIN)/pytest --numprocesses 2 -rP --show-capture=stdout tests/soak
+
+benchmark: setup
+	$(BIN)/python -m benchmarks
+
+docs: setup
+	$(BIN)/python -m tests.docs.reference
+	$(BIN)/python -m tests.papers.page
 
 lint: setup
 	$(BIN)/ruff check .
