@@ -1,0 +1,1 @@
+"""Process Twin beside its baselines. Run `python -m benchmarks` in a checkout."""
