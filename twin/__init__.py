@@ -12,12 +12,14 @@ if TYPE_CHECKING:
     from twin.models.errors import TwinError as TwinError
     from twin.models.offline import simulate as simulate
     from twin.models.plants.catalogue import load_plant as load_plant
+    from twin.models.plants.faults import Faults as Faults
     from twin.models.scenario import Scenario as Scenario
     from twin.models.tuning.report import tune as tune
     from twin.output.figures import plot as plot
 
 _HOMES = {
     "Design": "twin.models.control.design",
+    "Faults": "twin.models.plants.faults",
     "Scenario": "twin.models.scenario",
     "TwinError": "twin.models.errors",
     "compare": "twin.models.comparison",

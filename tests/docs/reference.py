@@ -1,0 +1,114 @@
+"""Writes docs/reference.md from the code. Run it with `make docs`."""
+
+import re
+from pathlib import Path
+
+from tests.docs import surface
+from twin.models import nodes
+
+PAGE = Path(__file__).parents[2] / "docs" / "reference.md"
+
+INTRODUCTION = """# Reference
+
+`make docs` generates this page from the code.
+
+It names the public surface, which keeps working in every later release: the commands and their flags, the nodes, the
+metrics, the configuration keys and the Python names below, with the presets, the tuning rules, the keys of `--json`,
+the columns of `--csv`, and `/metrics`, `/healthz` and `/readyz`. Every other module, and the routes that the operator
+page uses for itself, may change.
+"""
+
+NODES = f"""## Nodes
+
+In the namespace `{nodes.NAMESPACE}`, with ids such as `tank.PV`. PV and MV as units stand for the plant's own.
+The members of `States` and `Parameters` are the plant's states and the numbers of its `parameters` table, which
+`twin plants PLANT` lists. Those of `Faults` are the keys of its `faults` table.
+"""
+
+METRICS = """## Metrics
+
+A value that is bad or does not exist is left out. Every counter is there at 0 from the start.
+"""
+
+CONFIGURATION = """## Configuration
+
+A plant's table starts from the preset or file that its `model` key names, or from a `type`. A key with a unit also
+takes text with any unit of the same dimension. The keys are explained in [Running a loop](loop.md),
+[Plants](plants.md), [Controllers](controllers.md), [Alarms](alarms.md), [Faults](faults.md),
+[Connecting a rig](rigs.md), [History](history.md) and [Security](security.md).
+"""
+
+
+def table(headers, rows):
+    lines = [headers, ["---"] * len(headers), *rows]
+    return "\n".join(f"| {' | '.join(str(cell).replace('|', '&#124;') for cell in line)} |" for line in lines) + "\n"
+
+
+def unit(template):
+    return re.sub(r"\{(\w+)\}", lambda name: name[1].upper() if name[1] in ("pv", "mv") else name[1], template)
+
+
+def command_section():
+    rows = []
+    for path, command in surface.commands():
+        arguments = [each.metavar or each.name.upper() for each in command.params if each.param_type_name == "argument"]
+        flags = [f"`{each.opts[0]}`" for each in command.params if each.param_type_name == "option"]
+        rows.append(
+            [f"`{' '.join([path, *arguments])}`".replace(" | ", " or "), command.help.split("\n")[0], " ".join(flags)]
+        )
+    yield "## Commands\n\n`twin COMMAND --help` explains each flag. A mistake exits with 2.\n"
+    yield table(["Command", "Does", "Flags"], rows)
+
+
+def node_row(node):
+    if isinstance(node, nodes.Method):
+        returns = f". Returns {', '.join(each.name for each in node.outputs)}" if node.outputs else ""
+        name = f"{node.name}({', '.join(each.name for each in node.inputs)})"
+        return [f"`{name}`", "Method", "", node.caller.name.lower(), node.description + returns]
+    if isinstance(node, nodes.Variable):
+        writer = node.writer.name.lower() if node.writer else ""
+        return [f"`{node.name}`", node.type, unit(node.unit), writer, node.description]
+    return [f"`{node.name}`", type(node).__name__, "", "", node.description]
+
+
+def node_section():
+    yield NODES
+    yield table(["Node", "Type", "Unit", "Written by", "Meaning"], map(node_row, (*nodes.COMMON, *nodes.SIMULATION)))
+
+
+def metric_section():
+    yield METRICS
+    titles = {
+        "loop": "For each loop of a server, with the labels `plant` and `kind`:",
+        "server": "For a server as a whole:",
+        "controller": "From `twin control --metrics-port`, with the label `plant`:",
+    }
+    for group, metrics in surface.METRICS.items():
+        yield f"{titles[group]}\n"
+        rows = [[f"`{each.name}`", each.type, ", ".join(each.labels), each.help] for each in metrics]
+        yield table(["Metric", "Type", "More labels", "Meaning"], rows)
+
+
+def configuration_section():
+    yield CONFIGURATION
+    for name, keys in surface.tables().items():
+        yield f"### `{name}`\n"
+        rows = [[f"`{key.name}`", key.type, unit(key.unit), key.default, key.description] for key in keys]
+        columns = 5 if any(key.description for key in keys) else 4
+        yield table(["Key", "Type", "Unit", "Default", "Meaning"][:columns], [row[:columns] for row in rows])
+
+
+def python_section():
+    yield "## Python\n\nSee [Python](python.md), and [Testing](testing.md) for the `plant` fixture.\n"
+    lines = [f"- `{name}({', '.join(parameters)})`" for name, parameters in surface.python_names()]
+    yield "\n".join(["- `twin.TwinError`", *lines]) + "\n"
+    yield f"pytest gains the marker `plant`, and {', '.join(f'`{each}`' for each in surface.pytest_options())}.\n"
+
+
+def page():
+    sections = (command_section, node_section, metric_section, configuration_section, python_section)
+    return "\n".join([INTRODUCTION, *(part for section in sections for part in section())])
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), "utf-8")

@@ -1,0 +1,145 @@
+"""The public surface, read from the code: what the reference page shows, and what `public.txt` pins."""
+
+import inspect
+import json
+import re
+from types import UnionType
+from typing import Annotated, Literal, NamedTuple, Union, get_args, get_origin
+
+import typer.main
+
+import twin
+from twin.cli import app
+from twin.clients.metrics import CONTROLLER_METRICS
+from twin.models import nodes
+from twin.models.alarms import AlarmSettings
+from twin.models.control.design import Design
+from twin.models.plants.catalogue import TYPES, preset_names
+from twin.models.plants.faults import Faults
+from twin.models.plants.plant import Plant
+from twin.models.tables import Table
+from twin.models.tuning.rules import RULES
+from twin.models.units import In
+from twin.servers.backends.drivers import SCHEMES
+from twin.servers.config import ServerTable
+from twin.servers.metrics import LOOP_METRICS, SERVER_METRICS
+from twin.testing import PlantUnderTest, plugin
+
+METRICS = {"loop": LOOP_METRICS, "server": SERVER_METRICS, "controller": CONTROLLER_METRICS}
+
+
+class Key(NamedTuple):
+    name: str
+    type: str
+    unit: str
+    default: str
+    description: str
+
+
+def commands(group=None, path="twin"):
+    """Each command by its words, with its parameters."""
+    group = group or typer.main.get_command(app)
+    yield path, group
+    for name, command in getattr(group, "commands", {}).items():
+        yield from commands(command, f"{path} {name}")
+
+
+def plant_nodes(preset):
+    plant = twin.load_plant(preset)
+    return (*nodes.shadow_nodes(plant), *nodes.model_nodes(plant))
+
+
+def tables():
+    """The keys of each table of a configuration."""
+    common = keys(Plant, leave_out={"parameters", "controller"})
+    found = {"server": keys(ServerTable), "plants.NAME": common}
+    for name, kind in TYPES.items():
+        own = [key for key in keys(kind, leave_out={"controller"}) if key.name not in {each.name for each in common}]
+        found[f'plants.NAME, type = "{name}"'] = own
+    found |= {f"plants.NAME.{name}": keys(kind) for name, kind in (("controller", Design), ("alarms", AlarmSettings))}
+    found["plants.NAME.faults"] = keys(Faults)
+    return found | {f'plants.NAME.bridge, url = "{scheme}://..."': keys(kind) for scheme, kind in SCHEMES.items()}
+
+
+def keys(kind, prefix="", leave_out=()):
+    found = []
+    for name, field in kind.model_fields.items():
+        if name in leave_out:
+            continue
+        path, options = prefix + (field.alias or name), _options(field.annotation)
+        if inner := next((each for each in options if inspect.isclass(each) and issubclass(each, Table)), None):
+            found += keys(inner, f"{path}.")
+            continue
+        unit = next((mark.unit for mark in field.metadata if isinstance(mark, In)), "")
+        default = "" if field.is_required() or field.default_factory or field.default in (None, ()) else field.default
+        shown = "" if default == "" else f"`{json.dumps(default)}`"
+        found.append(Key(path, " or ".join(dict.fromkeys(map(_type, options))), unit, shown, field.description or ""))
+    return found
+
+
+def python_names():
+    """Each public callable with the names of its parameters."""
+    things = {f"twin.{name}": getattr(twin, name) for name in twin.__all__ if name != "TwinError"}
+    things |= {
+        f"plant.{name}": each for name, each in vars(PlantUnderTest).items() if callable(each) and name[0] != "_"
+    }
+    for name, thing in things.items():
+        if thing in (Design, Faults):  # their keywords are the keys of the tables of the same meaning
+            yield name, ["**keys"]
+        else:
+            parameters = inspect.signature(thing).parameters.values()
+            yield name, [re.match(r"\**\w+", str(each))[0] for each in parameters if each.name != "self"]
+
+
+def pytest_options():
+    found = []
+
+    class Parser:
+        def getgroup(self, *_):
+            return self
+
+        def addoption(self, name, **_):
+            found.append(name)
+
+    plugin.pytest_addoption(Parser())
+    return found
+
+
+def surface():
+    """One line for each thing that a user's program may rely on."""
+    lines = {"python twin.TwinError", *(f"pytest {option}" for option in pytest_options())}
+    for path, command in commands():
+        lines.add(f"command {path}")
+        lines |= {f"flag {path} {flag}" for each in command.params for flag in each.opts if flag.startswith("-")}
+    lines |= {f"node {_node(node)}" for node in (*nodes.COMMON, *nodes.SIMULATION)}
+    lines |= {f"node {_node(node)}" for preset in preset_names() for node in plant_nodes(preset)}
+    lines |= {" ".join(["metric", each.name, each.type, *each.labels]) for group in METRICS.values() for each in group}
+    lines |= {f"key [{table}] {key.name}" for table, members in tables().items() for key in members}
+    lines |= {f"preset {name}" for name in preset_names()} | {f"rule {name}" for name in RULES}
+    for name, parameters in python_names():
+        lines |= {f"python {name}", *(f"python {name} {place} {each}" for place, each in enumerate(parameters))}
+    return lines
+
+
+def _node(node):
+    if isinstance(node, nodes.Method):
+        inputs, outputs = (", ".join(each.type for each in side) for side in (node.inputs, node.outputs))
+        return f"{node.name}({inputs}) {outputs}".strip()
+    return (
+        f"{node.name} {node.type}{' writable' * bool(node.writer)}" if isinstance(node, nodes.Variable) else node.name
+    )
+
+
+def _options(annotation):
+    if get_origin(annotation) is Annotated:
+        return _options(get_args(annotation)[0])
+    if get_origin(annotation) in (Union, UnionType):
+        return [option for each in get_args(annotation) if each is not type(None) for option in _options(each)]
+    return [annotation]
+
+
+def _type(option):
+    if get_origin(option) is Literal:
+        return ", ".join(f"`{each}`" for each in get_args(option))
+    names = {float: "number", int: "integer", str: "text", bool: "true or false", tuple: "list", dict: "table"}
+    return names.get(get_origin(option) or option, "path")
