@@ -1,6 +1,7 @@
 """The plugin in a user's project."""
 
 import re
+import signal
 import subprocess
 import sys
 from itertools import pairwise
@@ -117,10 +118,11 @@ async def test_xdist_workers_take_turns_on_a_rig_and_not_on_twins(tmp_path, on_t
 
 
 @pytest.mark.slow
-async def test_a_cancelled_job_leaves_the_rig_safe(tmp_path, bench, on_the_rig):
+@pytest.mark.parametrize("stop", ["SIGTERM", "SIGHUP"])
+async def test_a_cancelled_job_or_a_closed_terminal_leaves_the_rig_safe(tmp_path, bench, on_the_rig, stop):
     process = await start_pytest(tmp_path, *on_the_rig, source=EXAMPLE)
     await until(lambda: bench.output == 70)
-    process.terminate()
+    process.send_signal(getattr(signal, stop))
     await process.communicate()
     assert bench.output == 0
 
