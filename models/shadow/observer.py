@@ -91,8 +91,9 @@ class Observer:
         lost = samples > MAX_CATCH_UP or self._blind * self._plant.sample_time >= self._plant.patience
         if self._unknowns is None or op is None or lost:
             self._unknowns = None
-            if pv is not None and op is not None and self._fits:
-                self._start(pv)
+            if pv is None or op is None or not self._fits:
+                return Estimate()
+            self._start(pv)
             return Estimate(parameters=self._parameters())
 
         unknowns = self._unknowns

@@ -94,11 +94,13 @@ def test_a_short_blindness_is_bridged_and_a_long_one_is_admitted():
     rig.inject(wire_break=True)
     blind = rig.run(60)
     assert (blind[2].pv, blind[2].residual, blind[2].mismatch) == (pytest.approx(350, abs=0.3), None, None)
-    assert blind[-1] == Estimate(parameters=blind[0].parameters)
+    assert blind[2].parameters
+    assert blind[-1] == Estimate()
 
     rig.inject(wire_break=False)  # the reactor has been quenched in the meantime, and is far from any steady state
     rig.faceplate.go_safe()
     estimates = rig.run(120)
+    assert estimates[1].parameters == blind[2].parameters
     assert not any(estimate.mismatch for estimate in estimates)
     assert list(estimates[-1].states.values()) == pytest.approx(rig.emulator.simulator.state, rel=0.03)
 
