@@ -127,4 +127,10 @@ def _parse_plant(name: str, table: Mapping[str, Any], folder: Path, server: Serv
         raise InputError(f"{where}.faults: only a twin can be given faults, and the bridge table makes this a rig")
     if server.lockstep or server.speed != 1:
         raise InputError(f"{where}: a rig runs in real time; leave out --speed and --lockstep")
-    return PlantConfig(name, plant, Faults(), parse_bridge(bridge, f"{where}.bridge", folder), alarms)
+    link = parse_bridge(bridge, f"{where}.bridge", folder)
+    if "timeout" in bridge and link.timeout > plant.patience:
+        raise InputError(
+            f"{where}.bridge.timeout: the last PV would stay Good for {link.timeout:g} s after the rig fell silent; "
+            f"give at most {plant.patience:g} s, or raise {where}.timeout too"
+        )
+    return PlantConfig(name, plant, Faults(), link, alarms)

@@ -40,6 +40,14 @@ def test_a_rig_runs_only_in_real_time(server):
         parse_config({"server": server, "plants": {"rig": RIG}})
 
 
+def test_a_request_may_not_keep_an_old_pv_good_for_longer_than_the_plant_allows():
+    slow = {**RIG, "bridge": {**BRIDGE, "timeout": 10}}
+    with pytest.raises(TwinError, match=r"rig\.bridge\.timeout: .* at most 3 s, or raise plants\.rig\.timeout"):
+        parse_config({"plants": {"rig": slow}})
+    assert parse_config({"plants": {"rig": {**slow, "timeout": 10}}}).plants[0].bridge.timeout == 10
+    assert parse_config({"plants": {"rig": {**RIG, "sample_time": 0.1, "timeout": 0.4}}}).plants[0].bridge
+
+
 @pytest.mark.parametrize(
     ("sources", "message"),
     [(["cstr"], "tank=cstr"), (["a=cstr", "a=cstr"], "twice"), (["none.toml"], "cannot read none.toml")],

@@ -144,7 +144,7 @@ async def test_a_dead_rig_delays_no_other_plant(stack, rig, serve):
     await dead.plug()
     stack.push_async_callback(dead.cut)
     bridge = {**rig.bridge_table, "url": f"modbus-tcp://127.0.0.1:{dead.port}", "timeout": 60}
-    served = await serve({**rig_table(rig), "dead": {"model": "conical-tank", "bridge": bridge}})
+    served = await serve({**rig_table(rig), "dead": {"model": "conical-tank", "timeout": 60, "bridge": bridge}})
     scans = set()
     await until(lambda: scans.add(served.loops["rig"].time) or len(scans) > 5)
     assert served.loops["dead"].reading.status == ua.StatusCodes.BadWaitingForInitialData

@@ -110,7 +110,7 @@ async def test_an_encrypted_login(stack, new_bridge, serve, open_plant, tmp_path
     with pytest.raises(InputError, match="is not the RSA key of"):
         new_bridge(port, security={**login, "private_key": "plc.pem"})
 
-    served = await serve({"rig": {"model": "conical-tank", "bridge": table_for(port, security=login)}})
+    served = await serve({"rig": {"model": "conical-tank", "timeout": 10, "bridge": table_for(port, security=login)}})
     plant = await open_plant(served, "rig")
     await plc.set(LEVEL, 100, "Int16", Codes.UncertainSensorNotAccurate)
     await until(lambda: plant.read_with_status("PV"), lambda pv: pv == (None, Codes.UncertainSensorNotAccurate))
