@@ -103,7 +103,9 @@ class Bridge:
         position, self._position = self._position, None  # a rig that stops answering may restart anywhere
         now = monotonic()
         if self._rate_limit and op != self._plant.safe_op:
-            position = await self._driver.read_op() if position is None else position
+            # While this process was held up, the rig's own watchdog may have cut the output.
+            if position is None or now - self._moved_at > self._plant.patience:
+                position = await self._driver.read_op()
             reach = self._rate_limit * min(now - self._moved_at, self._plant.sample_time)
             op = min(max(op, position - reach), position + reach)
         await self._driver.write_op(op)

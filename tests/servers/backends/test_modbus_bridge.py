@@ -2,6 +2,7 @@ import asyncio
 import subprocess
 from itertools import pairwise
 from pathlib import Path
+from time import monotonic
 from urllib.parse import urlsplit
 
 import pytest
@@ -98,7 +99,8 @@ async def test_an_unstable_rig_starts_safe(stack, serve, open_plant):
 
 
 def bridge_to(rig, **settings):
-    return open_bridge("rig", parse_bridge({**rig.bridge_table, "timeout": 10, **settings}, "bridge", Path()), TANK)
+    config = parse_bridge({**rig.bridge_table, "timeout": 10, **settings}, "bridge", Path())
+    return open_bridge("rig", config, TANK.changed({"timeout": 60}))
 
 
 async def test_a_rate_limit_ramps_from_where_the_actuator_is_and_never_holds_up_the_safe_output(rig):
@@ -111,6 +113,15 @@ async def test_a_rate_limit_ramps_from_where_the_actuator_is_and_never_holds_up_
     assert all(0 < later - earlier <= 20 * TANK.sample_time + 1e-9 for earlier, later in pairwise(ramp))
     await bridge.drive(TANK.safe_op)
     assert rig.emulator.op_register == 4000
+    await bridge.close(TANK.safe_op)
+
+
+async def test_a_rate_limit_ramps_afresh_after_a_stall_in_which_the_rig_cut_its_output(rig, monkeypatch):
+    bridge = bridge_to(rig, rate_limit=20)
+    await bridge.scan(60)
+    rig.emulator.op_register = 4000
+    monkeypatch.setattr("twin.servers.backends.bridge.monotonic", lambda: monotonic() + 61)
+    assert (await bridge.scan(60)).op == pytest.approx(20 * TANK.sample_time)
     await bridge.close(TANK.safe_op)
 
 
