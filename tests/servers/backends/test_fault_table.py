@@ -91,7 +91,10 @@ async def test_a_fault_of_the_rig(stack, serve, open_plant, bench, fault):
     else:
         assert bench.output == pytest.approx(held, abs=0.5)
         assert held > 40
-    assert await plant.read("MV") == (0 if fault == "wire break" else None)
+    if fault == "wire break":
+        await until_node(plant, "MV", 0)  # the rig has the output before the server hears so
+    else:
+        assert await plant.read("MV") is None
 
     await plant.write("SP", 130)
     await until(lambda: samples[-1].sp == 130)
