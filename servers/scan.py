@@ -5,7 +5,7 @@ import math
 from collections.abc import Hashable
 from time import monotonic
 
-from twin.models.control.faceplate import within
+from twin.models.control.faceplate import Cause, within
 from twin.models.errors import RefusedError
 from twin.models.nodes import SPEEDS, Answer, Latest
 from twin.models.signals import Gains, Mode, Status
@@ -55,7 +55,9 @@ class Scan:
                     await self._advance_on_time(now)
                 elif self._output_is_new:
                     self._driven = faceplate.op
-                    await self.backend.drive(faceplate.op)
+                    if (delivered := await self.backend.drive(faceplate.op)) is not None:
+                        loop.delivered_op = delivered
+                        loop.announce()
         finally:
             await self.backend.close(loop.plant.safe_op)
 
@@ -143,6 +145,9 @@ class Scan:
             self._due = max(self._due, now - MAX_BACKLOG) + self._period
             await self._advance(1)
             return
+        if late >= loop.plant.patience:  # the server stood still, so the trip was as blind as with a cut link
+            loop.faceplate.force_safe(Cause.BAD_PV)
+            loop.announce()
         await self._advance(1 + missed)  # a rig's time passes whether it is scanned or not
         self._due += (1 + missed) * self._period
         if loop.delivered_op is None or loop.reading.status in LINK_FAULTS:

@@ -20,8 +20,8 @@ class Backend(Protocol):
     async def scan(self, op: float) -> Scanned:
         """One sample has passed with this output: deliver it, and measure."""
 
-    async def drive(self, op: float) -> None:
-        """Deliver a new output between two samples."""
+    async def drive(self, op: float) -> float | None:
+        """Deliver a new output between two samples, and tell what the actuator got; None if that failed."""
 
     async def close(self, op: float) -> None:
         """Leave the plant with this output."""

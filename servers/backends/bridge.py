@@ -1,7 +1,6 @@
 """A rig: a driver as a backend, with the link watched and restored."""
 
 import logging
-from contextlib import suppress
 from time import monotonic
 from typing import Protocol
 
@@ -65,9 +64,11 @@ class Bridge:
     async def scan(self, op: float) -> Scanned:
         return await self._scan(op)
 
-    async def drive(self, op: float) -> None:
-        with suppress(LinkError):  # the next scan tries again, and reports
-            await self._deliver(op)
+    async def drive(self, op: float) -> float | None:
+        try:
+            return await self._deliver(op)
+        except LinkError:  # the next scan tries again, and reports
+            return None
 
     async def close(self, op: float) -> None:
         try:

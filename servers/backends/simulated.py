@@ -57,8 +57,8 @@ class SimulatedBackend:
                 self._stuck = True
         return Scanned(Reading(None, Status.BAD_DEVICE_FAILURE), op)
 
-    async def drive(self, op: float) -> None:
-        """A twin holds the last output that it was given for the whole sample, so there is nothing to do yet."""
+    async def drive(self, op: float) -> float | None:
+        return op  # it acts with the next scan, which holds it for the whole sample
 
     async def close(self, op: float) -> None:
         """A twin stops with its server."""
