@@ -40,6 +40,17 @@ _LOST = {
     _Codes.BadTimeout,
     _Codes.BadTooManySessions,
 }
+_GARBLED = {
+    _Codes.BadCommunicationError,
+    _Codes.BadDecodingError,
+    _Codes.BadSecureChannelTokenUnknown,
+    _Codes.BadSecurityChecksFailed,
+    _Codes.BadSequenceNumberInvalid,
+    _Codes.BadTcpInternalError,
+    _Codes.BadTcpMessageTypeInvalid,
+    _Codes.BadTcpSecureChannelUnknown,
+}
+"""At a login these are refusals. Later they mean that a message was lost or damaged, and the channel with it."""
 _ALARM_FIELDS = (
     *("EventId", "EnabledState.Id", "ActiveState.Id", "AckedState.Id"),
     *("Severity", "Message", "ActiveState.TransitionTime"),
@@ -203,7 +214,7 @@ async def connect(url: str, login: Login | None = None) -> AsyncIterator[Connect
     client.name = client.description = "Process Twin client"
     client.session_timeout = round(1000 * SESSION_TIMEOUT)
     try:
-        with translated(url, "open a session"):
+        with translated(url, "open a session", logging_in=True):
             if login:
                 await login.apply(client, url)
             await client.connect()
@@ -221,13 +232,13 @@ async def connect(url: str, login: Login | None = None) -> AsyncIterator[Connect
 
 
 @contextmanager
-def translated(url: str, action: str) -> Iterator[None]:
+def translated(url: str, action: str, logging_in: bool = False) -> Iterator[None]:
     """Turn asyncua's errors into the two that a caller can act on."""
     try:
         yield
     except UaStatusCodeError as error:
         name = ua.StatusCode(error.code).name
-        if error.code in _LOST:
+        if error.code in _LOST or (error.code in _GARBLED and not logging_in):
             raise UnreachableError(f"lost the connection to {url} ({name})") from None
         raise RefusedError(error.code, f"the server refused to {action}: {name}") from None
     except (OSError, UaError):

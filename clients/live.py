@@ -131,7 +131,8 @@ class LiveRun:
         await plant.write("Tuning.Lambda", self._design.lambda_ or 0.0)
         chosen = await plant.read("ModeChosen")
         restarted = self._started and not chosen
-        if (restarted or self._sp_is_unsent) and not math.isnan(self._sp):
+        forgotten = restarted and await _is_as_new(plant)
+        if (forgotten or self._sp_is_unsent) and not math.isnan(self._sp):
             await self._write_sp(plant, self._sp)
         for change in self._changed_parameters.values() if restarted else ():
             await _make(change, plant)
@@ -215,6 +216,11 @@ class LiveRun:
                 await plant.call("Detach")
         except UnreachableError as error:
             log.warning("%s: left to the server's watchdog: %s", self.name, error)
+
+
+async def _is_as_new(plant: PlantHandle) -> bool:
+    """Whether its set point is only the one that it starts with: none was restored, and nobody has stepped it."""
+    return await plant.read("Mode") == Mode.MANUAL and await plant.read("Performance.Overshoot") is None
 
 
 async def _make(change: Change, plant: PlantHandle) -> None:

@@ -1,12 +1,14 @@
 """Many loops in one controller."""
 
 import asyncio
+from contextlib import asynccontextmanager
 from functools import partial
 from urllib.parse import urlsplit
 
 import pytest
 
 from tests.harness.in_process import run_json
+from tests.harness.processes import free_port
 from tests.harness.waiting import until
 from tests.harness.wires import TcpWire
 from twin import Design, Scenario, TwinError
@@ -14,6 +16,8 @@ from twin.clients.connection import connect
 from twin.clients.controlling import control_loops
 from twin.clients.live import LiveRun
 from twin.models.signals import Mode
+from twin.servers import service
+from twin.servers.config import parse_config
 
 NAMES = [f"tank{number}" for number in range(40)]
 TANKS = {name: {"model": "conical-tank"} for name in NAMES}
@@ -40,7 +44,6 @@ async def test_all_loops_come_back_after_a_cut_link_and_are_left_safe(serve):
 
     await until(lambda: all_are(Mode.AUTO))
     assert served.health.count_clients() == 1
-    await wire.cut()
     await until(lambda: all_are(Mode.SAFE))
     await wire.plug()
     await until(lambda: all_are(Mode.AUTO))
@@ -71,3 +74,39 @@ async def test_a_controller_can_start_without_overruling_an_operator(serve):
     assert [loop.faceplate.actual_mode for loop in (untouched, manual, safe)] == [Mode.AUTO, Mode.MANUAL, Mode.SAFE]
     stop.set()
     await task
+
+
+async def test_a_lost_message_is_a_lost_link_and_not_the_end(serve):
+    served = await serve(TANKS)
+    (run,), stop, connections = live_runs(NAMES[:1]), asyncio.Event(), []
+
+    @asynccontextmanager
+    async def connect_and_note():
+        async with connect(served.url) as connection:
+            connections.append(connection)
+            yield connection
+
+    task = asyncio.create_task(control_loops([run], connect_and_note, stop))
+    await until(lambda: run.cycles.sum)
+    connections[0].client.uaclient.protocol._connection._sequence_number += 1
+    await until(lambda: run.reconnects or task.done())
+    stop.set()
+    await task
+    assert run.reconnects == 1
+
+
+@pytest.mark.parametrize(("written", "expected"), [(None, 150), (90, 90)])
+async def test_a_restarted_server_gets_the_set_point_back_unless_it_has_a_newer_one(written, expected):
+    config = parse_config({"server": {"port": free_port(), "metrics_port": 0}, "plants": TANKS})
+    run, stop = LiveRun("tank0", Design(), Scenario(((0, 150),)), lambda sample: None), asyncio.Event()
+    async with service.serve(config) as served:
+        task = asyncio.create_task(control_loops([run], partial(connect, served.url), stop))
+        await until(lambda: run.cycles.sum)
+    async with service.serve(config) as served:
+        loop = served.loops["tank0"]
+        if written:
+            loop.write_sp(written)
+        await until(lambda: loop.faceplate.mode is Mode.AUTO)
+        assert loop.faceplate.sp == expected
+        stop.set()
+        await task

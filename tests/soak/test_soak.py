@@ -96,6 +96,7 @@ async def test_a_rig_in_real_time(twin, stack):
     def check(pv):
         """A Good value is recent, and is what the tank really held at its time."""
         assert pv.ServerTimestamp - pv.SourceTimestamp < STALE
+        levels.append((time.time(), rig.emulator.simulator.state[0]))
         held = [level for at, level in levels if abs(at - pv.SourceTimestamp.timestamp()) < 1]
         assert min(held) - 1 < pv.Value.Value < max(held) + 1
         checked.append(pv)

@@ -63,7 +63,7 @@ def run_until_stopped(job: Callable[[asyncio.Event], Coroutine[Any, Any, None]],
     log.setFormatter(FORMATTERS[os.environ.get(LOG_FORMAT_VARIABLE) or "text"])
     logging.basicConfig(level=level, handlers=[log])
     for library in ("asyncua", "pymodbus"):  # they log, with tracebacks, what is reported here in plain words
-        logging.getLogger(library).setLevel(logging.CRITICAL)
+        logging.getLogger(library).setLevel(logging.CRITICAL + 1)
 
     async def main() -> None:
         stop, events = asyncio.Event(), asyncio.get_running_loop()
