@@ -44,6 +44,7 @@ async def test_all_loops_come_back_after_a_cut_link_and_are_left_safe(serve):
 
     await until(lambda: all_are(Mode.AUTO))
     assert served.health.count_clients() == 1
+    await wire.cut()
     await until(lambda: all_are(Mode.SAFE))
     await wire.plug()
     await until(lambda: all_are(Mode.AUTO))
