@@ -2,7 +2,7 @@
 
 import asyncio
 import gc
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,10 +38,11 @@ class Service:
 
 
 @asynccontextmanager
-async def serve(config: Config) -> AsyncIterator[Service]:
+async def serve(config: Config, on_growth: Callable[[], None] = lambda: None) -> AsyncIterator[Service]:
     """Serve while the block runs. On the way out, for whatever reason, every rig gets its safe output.
 
-    Without a data directory it writes nothing to disk, and keeps its history in memory.
+    Without a data directory it writes nothing to disk, and keeps its history in memory. `on_growth` is called
+    whenever a client's first look has built more nodes, which happens once for each.
     """
     settings = config.server
     host, port, metrics_port = settings.host, settings.port, settings.metrics_port
@@ -57,6 +58,7 @@ async def serve(config: Config) -> AsyncIterator[Service]:
     finally:
         gc.enable()
     server = endpoint.server
+    server.store.when_built(on_growth)
 
     # Ports and folder come first: a second server that is started by mistake must fail before it has touched a rig.
     async with AsyncExitStack() as stack:

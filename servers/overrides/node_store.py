@@ -48,6 +48,7 @@ class _Nodes(dict[ua.NodeId, NodeData]):
     def __init__(self, nodes: dict[ua.NodeId, NodeData]) -> None:
         super().__init__(nodes)
         self.deferred: dict[str, tuple[NodeData, Callable[[], None]]] = {}
+        self.on_built: Callable[[], None] = lambda: None
 
     def get(self, key: ua.NodeId, default: Any = None) -> Any:
         return super().get(key) or self._build(key) or default
@@ -64,6 +65,7 @@ class _Nodes(dict[ua.NodeId, NodeData]):
         node, add_children = self.deferred.pop(path)
         self[node.nodeid] = node
         add_children()
+        self.on_built()
 
     def _build(self, key: ua.NodeId) -> NodeData | None:
         if isinstance(key.Identifier, str) and len(key.Identifier) <= _LONGEST_ID:
@@ -108,6 +110,10 @@ class NodeStore:
 
     def defer(self, node: Handle, add_children: Callable[[], None]) -> None:
         self._nodes.deferred[str(node.nodeid.Identifier)] = self._nodes.pop(node.nodeid), add_children
+
+    def when_built(self, listener: Callable[[], None]) -> None:
+        """Be told each time that deferred nodes have been built."""
+        self._nodes.on_built = listener
 
     def link(self, source: Handle, reference: int, target: Handle) -> None:
         """A reference that can be followed both ways."""

@@ -88,6 +88,6 @@ def run_until_stopped(job: Callable[[asyncio.Event], Coroutine[Any, Any, None]],
 
 
 def favour_scans() -> None:
-    """Call it once start-up is over, to keep the interpreter from holding up the event loop."""
-    gc.freeze()  # a full collection of what start-up has built takes 0.2 s
+    """Keeps the interpreter from holding up the event loop. Call it when something lasting has been built."""
+    gc.freeze()  # a full collection would take 0.2 s over the standard nodes, and as long again for 200 plants
     sys.setswitchinterval(0.0005)  # a thread that formats a scrape would keep the interpreter for 5 ms at a time

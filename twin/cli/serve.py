@@ -58,7 +58,7 @@ def serve(
     async def job(stop: "Event") -> None:
         from twin.servers import service
 
-        async with service.serve(config) as served:
+        async with service.serve(config, on_growth=favour_scans) as served:
             favour_scans()
             plants = ", ".join(f"{loop.name} ({loop.kind})" for loop in served.loops.values())
             lines = {
