@@ -39,32 +39,38 @@ def integrate(rates: Rates, scales: State, state: State, mv: float, seconds: flo
 
 def _try_step(rates: Rates, scales: State, x: State, mv: float, h: float) -> tuple[State, float]:
     """A result, and its distance in tolerances from that of one order less."""
-    n = range(len(x))
+    n, y, error = range(len(x)), list(x), 0.0  # before Python 3.12, a comprehension for each stage is slower
     a = rates(x, mv)
-    b = rates([x[i] + h * (1 / 5) * a[i] for i in n], mv)
+    for i in n:
+        y[i] = x[i] + h * (1 / 5) * a[i]
+    b = rates(y, mv)
+
     # A loop spends most of its time nearly at rest, where the first two stages are enough.
-    error = 0.0
     for i in n:
         error += abs(b[i] - a[i]) / scales[i]
     if 5 / 2 * h * error <= TOLERANCE:
-        return [x[i] + h * (5 / 2 * b[i] - 3 / 2 * a[i]) for i in n], 5 / 2 * h * error / TOLERANCE
+        for i in n:
+            y[i] = x[i] + h * (5 / 2 * b[i] - 3 / 2 * a[i])
+        return y, 5 / 2 * h * error / TOLERANCE
 
-    c = rates([x[i] + h * (3 / 40 * a[i] + 9 / 40 * b[i]) for i in n], mv)
-    d = rates([x[i] + h * (3 / 10 * a[i] - 9 / 10 * b[i] + 6 / 5 * c[i]) for i in n], mv)
-    e = rates([x[i] + h * (-11 / 54 * a[i] + 5 / 2 * b[i] - 70 / 27 * c[i] + 35 / 27 * d[i]) for i in n], mv)
-    f = rates(
-        [
-            x[i]
-            + h * (1631 / 55296 * a[i] + 175 / 512 * b[i] + 575 / 13824 * c[i])
-            + h * (44275 / 110592 * d[i] + 253 / 4096 * e[i])
-            for i in n
-        ],
-        mv,
-    )
-    result, error = [], 0.0
+    for i in n:
+        y[i] = x[i] + h * (3 / 40 * a[i] + 9 / 40 * b[i])
+    c = rates(y, mv)
+    for i in n:
+        y[i] = x[i] + h * (3 / 10 * a[i] - 9 / 10 * b[i] + 6 / 5 * c[i])
+    d = rates(y, mv)
+    for i in n:
+        y[i] = x[i] + h * (-11 / 54 * a[i] + 5 / 2 * b[i] - 70 / 27 * c[i] + 35 / 27 * d[i])
+    e = rates(y, mv)
+    for i in n:
+        slope = 1631 / 55296 * a[i] + 175 / 512 * b[i] + 575 / 13824 * c[i] + 44275 / 110592 * d[i] + 253 / 4096 * e[i]
+        y[i] = x[i] + h * slope
+    f = rates(y, mv)
+
+    error = 0.0
     for i in n:
         fifth = 37 / 378 * a[i] + 250 / 621 * c[i] + 125 / 594 * d[i] + 512 / 1771 * f[i]
         fourth = 2825 / 27648 * a[i] + 18575 / 48384 * c[i] + 13525 / 55296 * d[i] + 277 / 14336 * e[i] + f[i] / 4
-        result.append(x[i] + h * fifth)
+        y[i] = x[i] + h * fifth
         error += abs(fifth - fourth) / scales[i]
-    return result, h * error / TOLERANCE
+    return y, h * error / TOLERANCE
