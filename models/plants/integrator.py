@@ -38,21 +38,12 @@ def integrate(rates: Rates, scales: State, state: State, mv: float, seconds: flo
 
 
 def _try_step(rates: Rates, scales: State, x: State, mv: float, h: float) -> tuple[State, float]:
-    """A result, and its distance in tolerances from that of one order less."""
-    n, y, error = range(len(x)), list(x), 0.0  # before Python 3.12, a comprehension for each stage is slower
+    """The fifth-order result, and its distance from the fourth-order one in tolerances."""
+    n, y = range(len(x)), list(x)  # before Python 3.12, a comprehension for each stage is slower
     a = rates(x, mv)
     for i in n:
         y[i] = x[i] + h * (1 / 5) * a[i]
     b = rates(y, mv)
-
-    # A loop spends most of its time nearly at rest, where the first two stages are enough.
-    for i in n:
-        error += abs(b[i] - a[i]) / scales[i]
-    if 5 / 2 * h * error <= TOLERANCE:
-        for i in n:
-            y[i] = x[i] + h * (5 / 2 * b[i] - 3 / 2 * a[i])
-        return y, 5 / 2 * h * error / TOLERANCE
-
     for i in n:
         y[i] = x[i] + h * (3 / 40 * a[i] + 9 / 40 * b[i])
     c = rates(y, mv)
