@@ -50,7 +50,9 @@ def test_the_demo_and_the_plugin_run_beside_a_users_own_models_package(repositor
         (project / package).mkdir(parents=True)
         (project / package / "__init__.py").write_text("raise ImportError('this belongs to the user')")
     run(sys.executable, "-m", "venv", ".venv", cwd=project)
-    run(project / ".venv/bin/pip", "install", "--no-compile", f"process-twin[test] @ {location}", cwd=project)
+    # The pip that comes with Python 3.11 takes no extra with a git URL that has no host.
+    wanted = [f"process-twin[test] @ {location}"] if source == "wheel" else [location, "pytest-asyncio"]
+    run(project / ".venv/bin/pip", "install", "--no-compile", *wanted, cwd=project)
     output = run(project / ".venv/bin/twin", "demo", "--duration", 10, "--port", 0, "--metrics-port", 0, cwd=project)
     assert "One controller, two tanks" in output
 
