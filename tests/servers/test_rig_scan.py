@@ -18,7 +18,8 @@ async def rig(stack):
 
 
 async def test_mv_follows_an_output_that_is_delivered_between_scans(rig, serve, open_plant):
-    served = await serve({"rig": {"model": "conical-tank", "sample_time": 1000, "bridge": rig.bridge_table}})
+    bridge = rig.bridge_table | {"timeout": 30}  # a write that timed out would wait for the next scan
+    served = await serve({"rig": {"model": "conical-tank", "sample_time": 1000, "bridge": bridge}})
     plant = await open_plant(served, "rig")
     await until_node(plant, "MV", lambda mv: mv > 70)
     await plant.write("OP", 25)

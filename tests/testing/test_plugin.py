@@ -1,5 +1,6 @@
 """The plugin in a user's project."""
 
+import gc
 import re
 import signal
 import subprocess
@@ -138,6 +139,7 @@ async def test_it_says_so_if_the_rig_could_not_be_made_safe(tmp_path, bench, on_
 @pytest.mark.slow
 async def test_a_served_twin_is_reset_and_one_in_use_is_left_alone(tmp_path, serve, open_plant):
     served = await serve({"tank": {"model": "conical-tank"}}, lockstep=True)
+    gc.collect()  # now, since collecting earlier tests' servers would stall this one past its clients' time-out
     there, twice = (
         ("--plant-url", served.url, "--plant-name", "tank"),
         EXAMPLE + EXAMPLE.replace("rises", "rises_again"),
