@@ -6,11 +6,9 @@ TESTS ?= -m "not slow"
 
 setup: .venv/installed
 
-# mypy, import-linter and editors do not read the package mapping in pyproject.toml; the links stand in for it.
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
-	for package in models servers clients; do ln -sfn ../$$package twin/$$package; done
 	touch $@
 
 demo: setup

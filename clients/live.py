@@ -11,17 +11,17 @@ from time import monotonic
 from typing import Literal
 
 from twin.clients.connection import PlantHandle, UnreachableError
-from twin.models.control.build import build_controller
-from twin.models.control.design import Design
 from twin.models.control.faceplate import Cause
+from twin.models.design import Design, Resolved
 from twin.models.errors import InputError, RefusedError
 from twin.models.nodes import Answer
 from twin.models.plants.plant import Plant
-from twin.models.run import Run
-from twin.models.scenario import Change, Scenario
+from twin.models.runs.cautions import Stretch, cautions, crossed, unstable_stretches, unstable_text
+from twin.models.runs.run import Run
+from twin.models.runs.scenario import Change, Scenario
 from twin.models.signals import Mode, Sample, Status
 from twin.models.telemetry import Histogram
-from twin.models.tuning.cautions import Stretch, cautions, crossed, unstable_stretches, unstable_text
+from twin.models.tuning.build import build_controller
 from twin.models.tuning.default import own_table
 from twin.models.tuning.tuner import resolve
 
@@ -51,7 +51,8 @@ class LiveRun:
         self.attached = self.over = False
         self.cycles = Histogram()
         self._attachments = 0
-        self._request = self._design = design
+        self._request = design
+        self._design: Resolved
         self._scenario, self._sink, self._on_exit = scenario, record, on_exit
         self._unstable: list[Stretch] = []
         """Those that the loop has not been warned of yet."""

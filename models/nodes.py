@@ -6,7 +6,7 @@ from enum import IntEnum
 from typing import Literal, NamedTuple
 
 from twin.models.alarms import ALARMS, AlarmDefinition
-from twin.models.control.design import MAX_LAMBDA
+from twin.models.design import MAX_LAMBDA
 from twin.models.plants.plant import Plant, Quantity, quantities
 from twin.models.plants.simulator import Faults
 

@@ -139,9 +139,9 @@ def _parse_plant(name: str, table: Mapping[str, Any], folder: Path, server: Serv
     if server.lockstep or server.speed != 1:
         raise InputError(f"{where}: a rig runs in real time; leave out --speed and --lockstep")
     link = parse_bridge(bridge, f"{where}.bridge", folder)
-    if "timeout" in bridge and link.timeout > plant.patience:
+    if "timeout" in bridge and link.timeout > plant.watchdog_time:
         raise InputError(
             f"{where}.bridge.timeout: the last PV would stay Good for {link.timeout:g} s after the rig fell silent; "
-            f"give at most {plant.patience:g} s, or raise {where}.timeout too"
+            f"give at most {plant.watchdog_time:g} s, or raise {where}.timeout too"
         )
     return PlantConfig(name, plant, Faults(), link, alarms, timeout)

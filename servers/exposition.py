@@ -21,7 +21,7 @@ from twin.models.telemetry import Histogram, Metric
 
 TURN = 0.001
 """Seconds for which the copying of numbers may keep the scans waiting."""
-PATIENCE = 5.0
+REQUEST_TIMEOUT = 5.0
 """Seconds for the event loop to answer, for a turn at scraping, and for a scraper to send or take its data."""
 
 
@@ -48,7 +48,7 @@ class _Site(Collector):
                     status = "200 OK"
             elif path not in ("/metrics", "/"):
                 status = "404 Not Found"
-            elif self._one_scrape.acquire(timeout=PATIENCE):
+            elif self._one_scrape.acquire(timeout=REQUEST_TIMEOUT):
                 try:
                     body: Iterable[bytes] = self._scrape(request, start)
                     return body
@@ -66,7 +66,7 @@ class _Site(Collector):
             yield family
 
     def _on_event_loop(self, job: Coroutine[Any, Any, Any]) -> Any:
-        return asyncio.run_coroutine_threadsafe(job, self._events).result(PATIENCE)
+        return asyncio.run_coroutine_threadsafe(job, self._events).result(REQUEST_TIMEOUT)
 
     async def _is_ready(self) -> bool:
         return self._ready()
@@ -118,7 +118,7 @@ class _Server(ThreadingMixIn, WSGIServer):
 
 
 class _Handler(WSGIRequestHandler):
-    timeout = PATIENCE
+    timeout = REQUEST_TIMEOUT
 
     def log_message(self, format: str, *args: Any) -> None:
         """Scrapes are not worth a line each."""

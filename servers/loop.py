@@ -10,9 +10,9 @@ from typing import Literal
 
 from twin.models.alarms import Alarms, AlarmSettings, alarm_settings
 from twin.models.control.balance import Balance
-from twin.models.control.design import MAX_LAMBDA
 from twin.models.control.faceplate import Cause, Faceplate, within
 from twin.models.control.manual_watch import MAX_TIMEOUT
+from twin.models.design import MAX_LAMBDA
 from twin.models.errors import RefusedError
 from twin.models.performance.scorer import scorer_for
 from twin.models.plants.plant import Plant

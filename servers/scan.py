@@ -116,7 +116,7 @@ class Scan:
             faceplate.op,
             float(faceplate.actual_mode),
             loop.lambda_,
-            min(wait if wait > 0 else IDLE_WAIT / 4, LONGEST_WAIT, loop.plant.patience / 4),
+            min(wait if wait > 0 else IDLE_WAIT / 4, LONGEST_WAIT, loop.plant.watchdog_time / 4),
             faceplate.op if loop.op_is_mute else loop.op_in_force,
         )
 
@@ -128,7 +128,7 @@ class Scan:
         if math.isfinite(answer.kc + answer.ti + answer.td):
             gains = Gains(*(checked_gain(name, getattr(answer, name)) for name in Gains._fields))
         age = (loop.time - answer.time) / max(self.speed, 1)
-        if age and not (0 < age < loop.plant.patience and answer.time != self._last_answer):
+        if age and not (0 < age < loop.plant.watchdog_time and answer.time != self._last_answer):
             return
         if faceplate.actual_mode is Mode.AUTO and answer.seen_op == faceplate.op:
             faceplate.offer_op(answer.op, client, now)
@@ -162,7 +162,7 @@ class Scan:
             self._due = max(self._due, now - MAX_BACKLOG) + self._period
             await self._advance(1)
             return
-        if late >= loop.plant.patience:  # the server stood still, so the trip was as blind as with a cut link
+        if late >= loop.plant.watchdog_time:  # the server stood still, so the trip was as blind as with a cut link
             loop.faceplate.force_safe(Cause.BAD_PV)
             loop.announce()
         await self._advance(1 + missed)  # a rig's time passes whether it is scanned or not

@@ -7,26 +7,26 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from twin.models.comparison import compare as compare
-    from twin.models.control.design import Design as Design
+    from twin.models.design import Design as Design
     from twin.models.errors import TwinError as TwinError
-    from twin.models.offline import simulate as simulate
     from twin.models.plants.catalogue import load_plant as load_plant
     from twin.models.plants.faults import Faults as Faults
-    from twin.models.scenario import Scenario as Scenario
-    from twin.models.tuning.report import tune as tune
+    from twin.models.runs.offline import simulate as simulate
+    from twin.models.runs.scenario import Scenario as Scenario
+    from twin.models.studies.comparison import compare as compare
+    from twin.models.studies.tune import tune as tune
     from twin.output.figures import plot as plot
 
 _HOMES = {
-    "Design": "twin.models.control.design",
+    "Design": "twin.models.design",
     "Faults": "twin.models.plants.faults",
-    "Scenario": "twin.models.scenario",
+    "Scenario": "twin.models.runs.scenario",
     "TwinError": "twin.models.errors",
-    "compare": "twin.models.comparison",
+    "compare": "twin.models.studies.comparison",
     "load_plant": "twin.models.plants.catalogue",
     "plot": "twin.output.figures",
-    "simulate": "twin.models.offline",
-    "tune": "twin.models.tuning.report",
+    "simulate": "twin.models.runs.offline",
+    "tune": "twin.models.studies.tune",
 }
 __all__ = list(_HOMES)
 

@@ -71,4 +71,4 @@ class LoopView:
 
     def longest_silence(self, speed: float) -> float:
         """The seconds of wall time after which a sample is missing. A twin whose clock stands still misses none."""
-        return (self.plant.patience + self.plant.sample_time) / min(speed, 1) if speed else math.inf
+        return (self.plant.watchdog_time + self.plant.sample_time) / min(speed, 1) if speed else math.inf

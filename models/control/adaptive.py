@@ -2,23 +2,29 @@
 
 import math
 from collections import deque
-from contextlib import suppress
+from typing import NamedTuple
 
 from twin.models.control.controller import Builtin
 from twin.models.control.filters import Filter, LeadLag
 from twin.models.control.pid import Settings
 from twin.models.errors import InputError
-from twin.models.plants.linear_model import LinearModel
 from twin.models.plants.plant import Plant
 from twin.models.signals import Gains
-from twin.models.tuning.classical import ultimate
-from twin.models.tuning.reduction import reduce_to
 
 RATE_P, RATE_I = 9.9, 2.44
 """Without dimension. On Indhumathi's first zone, with steps of 10 cm, they are gammas of 0.1 and 1e-6."""
 HEADROOM = 4.0
 """The gains stay within this factor of those that make the model answer like the reference."""
 SHARE_OF_ULTIMATE = 0.6
+
+
+class OneLag(NamedTuple):
+    """The plant as the adaptation sees it. One that never oscillates has an infinite ultimate gain."""
+
+    gain: float
+    lag: float
+    delay: float
+    ultimate_gain: float
 
 
 class AdaptivePi(Builtin):
@@ -31,24 +37,16 @@ class AdaptivePi(Builtin):
     Inside, gains are multiplied by K, which makes them positive whatever the plant's sign and units.
     """
 
-    def __init__(
-        self, kp: float, ki: float, model: LinearModel, reference_time: float, rate: float, plant: Plant
-    ) -> None:
-        try:
-            simple = reduce_to(1, model)
-            if not 0 < simple.t1 < math.inf:
-                raise InputError("it needs a plant that settles by itself, with a lag")
-        except InputError as error:
-            raise InputError(f"cannot adapt: {error}") from None
-        self._gain, self._lag, self._reference_time = simple.gain, simple.t1, reference_time
+    def __init__(self, start: Settings, simple: OneLag, reference_time: float, rate: float, plant: Plant) -> None:
+        kp, ki = start.kc, start.kc / start.ti if start.ti else 0.0
+        self._gain, self._lag, self._reference_time = simple.gain, simple.lag, reference_time
         self._kp, self._ki = kp * simple.gain, ki * simple.gain
         if min(self._kp, self._ki) < 0:
             raise InputError("cannot adapt: the controller's action is not the one that the plant needs")
 
         pace = reference_time + simple.delay
-        ideal_kp, ideal_ki, most_kp = simple.t1 / pace, 1 / pace, math.inf
-        with suppress(InputError):
-            most_kp = SHARE_OF_ULTIMATE * ultimate(model)[0] * simple.gain
+        ideal_kp, ideal_ki = simple.lag / pace, 1 / pace
+        most_kp = SHARE_OF_ULTIMATE * simple.ultimate_gain * simple.gain
         self._kp_bounds = min(self._kp, ideal_kp / HEADROOM), max(self._kp, min(ideal_kp * HEADROOM, most_kp))
         self._ki_bounds = min(self._ki, ideal_ki / HEADROOM), max(self._ki, ideal_ki * HEADROOM)
         self._gamma_p, self._gamma_i = rate * RATE_P * ideal_kp**2 / pace, rate * RATE_I * ideal_ki**2 / pace

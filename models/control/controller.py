@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from twin.models.control.design import Design
+from twin.models.design import Resolved
 from twin.models.signals import Gains
 
 
@@ -23,7 +23,7 @@ class Controller(Protocol):
 class Builtin(Controller):
     """One of the product's own. A run leads it to its set point, where a user's controller is shown the bare loop."""
 
-    design: Design | None = None
+    design: Resolved | None = None
     """What it was built from."""
 
 

@@ -59,7 +59,7 @@ class Faceplate:
         self.controller_name = ""
         self._trip_low, self._trip_high = plant.trip.band
         self._pv: float | None = None
-        self._no_pv, self._no_output = _Outage(plant.patience), _Outage(plant.patience)
+        self._no_pv, self._no_output = _Outage(plant.watchdog_time), _Outage(plant.watchdog_time)
         self._heard_at = 0.0
         self.manual = ManualWatch()
 
@@ -83,7 +83,7 @@ class Faceplate:
         """The `now` at which whoever drives the output counts as lost."""
         if self.mode is Mode.MANUAL:
             return math.inf if self.op == self.plant.safe_op or math.isnan(self.op) else self.manual.deadline
-        return self._heard_at + self.plant.patience if self.expects_output else math.inf
+        return self._heard_at + self.plant.watchdog_time if self.expects_output else math.inf
 
     def observe(self, pv: float | None, time: float, delivered: bool = True) -> None:
         """Take in a sample, and whether its output reached the actuator.

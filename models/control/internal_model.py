@@ -1,7 +1,6 @@
 """Internal model control proper: a model runs beside the plant, and only their difference is fed back."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -12,8 +11,6 @@ from twin.models.plants.plant import Plant
 from twin.models.plants.simulator import Simulator
 from twin.models.plants.transfer_function import TransferFunction
 from twin.models.tables import validate
-from twin.models.tuning.open_loop import frequency_grid
-from twin.models.tuning.robustness import peak
 
 
 class InternalModel(Builtin):
@@ -74,28 +71,6 @@ def inverse(model: LinearModel, lam: float) -> LinearModel:
     num: Polynomial = tuple(np.atleast_1d(np.poly(mirrored)).real.tolist())
     order = max(len(model.den) - len(model.num), 1)
     return LinearModel(model.den, multiply(num, (model.num[-1] / num[-1],), *[(lam, 1.0)] * order))
-
-
-def ideal_sensitivity(model: LinearModel, lam: float) -> float:
-    """Ms with a perfect model."""
-    q = inverse(model, lam)
-
-    def sensitivity(frequency: Any) -> Any:
-        s = 1j * frequency
-        with np.errstate(all="ignore"):
-            response = np.polyval(model.num, s) / np.polyval(q.den, s)
-        return abs(1 - response * np.exp(-model.dead_time * s))
-
-    return peak(sensitivity, frequency_grid(np.array([*model.zeros, -1 / lam]), model.dead_time))
-
-
-def holds(model: LinearModel, lam: float, actual: LinearModel) -> bool:
-    """Whether the controller for one model is stable on another plant, by Nyquist's count on 1 + q (actual - model)."""
-    q = inverse(model, lam)
-    roots = np.array([*actual.poles, *actual.zeros, *model.poles, *q.poles])
-    frequency = frequency_grid(roots, max(actual.dead_time, model.dead_time))
-    turned = np.unwrap(np.angle(1 + q.response(frequency) * (actual.response(frequency) - model.response(frequency))))
-    return bool(round((turned[-1] - turned[0]) / math.pi) == sum(pole.real > 0 for pole in actual.poles))
 
 
 def _as_plant(model: LinearModel, sample_time: float) -> TransferFunction:

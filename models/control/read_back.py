@@ -12,16 +12,16 @@ UNMOVED = 10
 
 
 class ReadBack:
-    """`differs` is the latest verdict, and `astray` tells that such verdicts have gone on for `patience` seconds.
+    """`differs` is the latest verdict, and `astray` tells that such verdicts have gone on for `watchdog_time` seconds.
 
     They need not come in a row: a controller starts again from the actuator's position, and so agrees for a while.
     """
 
-    def __init__(self, patience: float) -> None:
+    def __init__(self, watchdog_time: float) -> None:
         self.written: float | None = None
         self.seen: float | None = None
         self.differs = self.astray = self.confirmed = False
-        self._patience = patience
+        self._watchdog_time = watchdog_time
         self._replaced: deque[tuple[float, float]] = deque()
         self._first_difference = self._last_difference = self._differed_with = math.nan
         self._has_been_on = False
@@ -68,6 +68,6 @@ class ReadBack:
         if self.differs:
             self._first_difference = self._first_difference if self.in_doubt else now
             self._last_difference, self._differed_with = now, position
-            self.astray = now - self._first_difference >= self._patience
-        elif now - self._last_difference >= self._patience * (UNMOVED if position == self._differed_with else 1):
+            self.astray = now - self._first_difference >= self._watchdog_time
+        elif now - self._last_difference >= self._watchdog_time * (UNMOVED if position == self._differed_with else 1):
             self._first_difference, self.astray = math.nan, False

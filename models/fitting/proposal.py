@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twin.models.control.design import Design
+from twin.models.design import Design
 from twin.models.errors import InputError
 from twin.models.fitting.experiment import Experiment
 from twin.models.fitting.identification import identify
@@ -14,8 +14,8 @@ from twin.models.fitting.probing import Probe
 from twin.models.fitting.process_model import Identified, Structure
 from twin.models.plants.catalogue import plant_from_table
 from twin.models.signals import Sample
+from twin.models.studies.tune import Tuning, tune
 from twin.models.tables import suggest
-from twin.models.tuning.report import Tuning, tune
 from twin.models.tuning.rules import RULES
 
 

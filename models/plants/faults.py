@@ -63,8 +63,8 @@ class Faults(Table):
 class Sensor:
     """Starts with its last reading and no drift."""
 
-    def __init__(self, pv: float, dice: random.Random) -> None:
-        self._last, self._dice = pv, dice
+    def __init__(self, pv: float, generator: random.Random) -> None:
+        self._last, self._random = pv, generator
         self._drifted = 0.0
 
     def read(self, pv: float, faults: Faults, seconds: float) -> Reading:
@@ -75,7 +75,7 @@ class Sensor:
         if not faults.freeze:
             pv += faults.bias + self._drifted
             if faults.noise:
-                pv += self._dice.gauss(0, faults.noise)
+                pv += self._random.gauss(0, faults.noise)
             self._last = pv - math.remainder(pv, faults.quantisation) if faults.quantisation else pv
         return Reading(self._last)
 

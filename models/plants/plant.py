@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, StrictFloat, model_validator
 
-from twin.models.control.design import Design
+from twin.models.design import Design
 from twin.models.errors import InputError
 from twin.models.plants.integrator import State
 from twin.models.plants.linear_model import LinearModel
@@ -179,7 +179,7 @@ class Plant(Table):
         return self.typical_step or (self.pv.width / 20 if self.has_spans else 1.0)
 
     @property
-    def patience(self) -> float:
+    def watchdog_time(self) -> float:
         """The seconds without a controller, or without a PV, after which the loop goes Safe."""
         return self.timeout or max(3.0, 3 * self.sample_time)
 

@@ -40,7 +40,7 @@ class Simulator:
         self._sensor: Sensor | None = None
         self._actuator: Actuator | None = None
         self._faults = Faults()
-        self._dice = random.Random(faults.seed if faults else 0)
+        self._random = random.Random(faults.seed if faults else 0)
         if faults:
             self.faults = faults
 
@@ -57,7 +57,7 @@ class Simulator:
         before, self._faults = self._faults, faults
         if new_parameters or faults.leak != before.leak:
             self._rebind()
-        sensor = self._sensor or Sensor(self.plant.measure(self.state), self._dice)
+        sensor = self._sensor or Sensor(self.plant.measure(self.state), self._random)
         position = self.resting_op if self._undisturbed else self.plant.mv.to_percent(self._inputs[-1])
         self._sensor = sensor if faults.in_sensor else None
         self._actuator = self._actuator or Actuator(position) if faults.in_actuator else None

@@ -1,13 +1,13 @@
 """A plant across its range."""
 
 import math
-from collections.abc import Callable
 from itertools import pairwise
 from typing import TypeVar
 
 from twin.models.errors import InputError
 from twin.models.plants.plant import Plant
 from twin.models.plants.transfer_function import TransferFunction
+from twin.models.roots import boundary
 
 POINTS = 250
 
@@ -84,15 +84,6 @@ def steady_pvs(plant: Plant) -> list[float]:
         if surplus(low) * surplus(high) < 0 and not low <= plant.operating_point <= high:
             found.append(boundary(lambda pv: surplus(pv) < 0, low, high))
     return sorted(found)
-
-
-def boundary(test: Callable[[float], bool], low: float, high: float, halvings: int = 30) -> float:
-    """Where a test changes its answer between two PVs."""
-    at_low = test(low)
-    for _ in range(halvings):
-        middle = (low + high) / 2
-        low, high = (middle, high) if test(middle) == at_low else (low, middle)
-    return (low + high) / 2
 
 
 def _across(plant: Plant, count: int) -> list[float]:

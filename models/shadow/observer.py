@@ -88,7 +88,7 @@ class Observer:
 
     def _observe(self, op: float | None, pv: float | None, samples: int, tripped: bool) -> Estimate:
         self._blind = 0 if pv is not None else self._blind + samples
-        lost = samples > MAX_CATCH_UP or self._blind * self._plant.sample_time >= self._plant.patience
+        lost = samples > MAX_CATCH_UP or self._blind * self._plant.sample_time >= self._plant.watchdog_time
         if self._unknowns is None or op is None or lost:
             self._unknowns = None
             if pv is None or op is None or not self._fits:

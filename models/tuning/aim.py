@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from twin.models.control.design import Design
+from twin.models.design import Design
 
 
 class Aim(NamedTuple):

@@ -7,6 +7,7 @@ import numpy as np
 from twin.models.control.pid import Settings
 from twin.models.errors import InputError
 from twin.models.plants.linear_model import LinearModel
+from twin.models.roots import boundary
 from twin.models.tuning.aim import Aim
 from twin.models.tuning.open_loop import OpenLoop
 from twin.models.tuning.reduction import LowOrder, reduce_to
@@ -97,11 +98,9 @@ def setpoint_overshoot(model: LinearModel, aim: Aim) -> Settings:
         if not OpenLoop(model, Settings(low)).stable:
             break
         if _proportional_test(model, low, period)[0] < TEST_OVERSHOOT:
-            from scipy.optimize import brentq
-
             if high == limit:
                 break
-            gain = brentq(lambda kc: _proportional_test(model, kc, period)[0] - TEST_OVERSHOOT, low, high, rtol=1e-6)
+            gain = boundary(lambda kc: _proportional_test(model, kc, period)[0] < TEST_OVERSHOOT, low, high, 15)
             overshoot, peak_time = _proportional_test(model, gain, period)
             a = 1.152 * overshoot**2 - 1.607 * overshoot + 1
             loop_gain = math.inf if model.integrators else abs(gain * model.gain)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import cache, lru_cache
 from statistics import median
 
-from twin.models.control.design import Design
+from twin.models.design import Design
 from twin.models.errors import InputError
 from twin.models.plants.catalogue import preset_names, preset_table
 from twin.models.plants.linear_model import LinearModel
@@ -23,7 +23,7 @@ AIMED_MS = 1.8
 """Short of `HIGH_MS`, since a sampled derivative lags a little more than the model shows."""
 WORTH_LEAVING_IMC = 1.2
 """The factor by which loop shaping must lower the Ms of an IMC rule that is above `HIGH_MS`."""
-SCHEDULE_PATIENCE = 1.5
+SCHEDULE_DETUNING = 1.5
 """A factor on the usual lambda. A schedule trails the plant: without this a cone overshoots a long step by 10 %."""
 LAST_RESORT = "rao-chidambaram"
 """Its extra lead holds some unstable plants that the others cannot."""
@@ -120,7 +120,7 @@ class _Search:
         self._order = list(range(len(pvs)))
         rule, period = design.rule or "", sampling_period(plant)
         usual = median(default_lambda(rule, model, period, design.form) for model, _ in self._models)
-        self.usual = usual * SCHEDULE_PATIENCE if len(pvs) > 1 else usual
+        self.usual = usual * SCHEDULE_DETUNING if len(pvs) > 1 else usual
 
     def best(self) -> tuple[float, Design]:
         """The search starts no slower than the plant runs away."""

@@ -6,6 +6,7 @@ from twin.models.control.filters import LeadLag
 from twin.models.control.pid import Settings
 from twin.models.errors import InputError
 from twin.models.plants.linear_model import LinearModel
+from twin.models.roots import boundary
 from twin.models.tuning.aim import Aim
 from twin.models.tuning.reduction import reduce_to
 
@@ -33,8 +34,6 @@ def imc_taylor(model: LinearModel, aim: Aim) -> Settings:
 
 def stability_analysis(model: LinearModel, aim: Aim) -> Settings:
     """The gain is midway between the two limits of stability, as the paper's Table 2 has it."""
-    from scipy.optimize import brentq
-
     kp, p, t1, t2, delay = _shape(model)
 
     def spare_phase(frequency: float) -> float:
@@ -42,7 +41,7 @@ def stability_analysis(model: LinearModel, aim: Aim) -> Settings:
 
     if not 0 < delay < t2 or spare_phase(best := math.sqrt(t2 / delay - 1) / t2) <= 0:
         raise InputError("it needs a dead time, and one below half of the unstable time constant")
-    limits = [brentq(spare_phase, *ends, xtol=1e-12 * best) for ends in ((0, best), (best, math.pi / delay))]
+    limits = [boundary(lambda frequency: spare_phase(frequency) > 0, best, end, 50) for end in (0.0, math.pi / delay)]
     gain = sum(math.hypot(1, frequency * t2) for frequency in limits) / (2 * kp * math.hypot(1, 0.2))
     reset = 5 / limits[1]
     ti = reset + t1

@@ -6,9 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from twin.models.control.design import MAX_LAMBDA
+from twin.models.design import MAX_LAMBDA
 from twin.models.errors import InputError
 from twin.models.plants.linear_model import LinearModel
+from twin.models.roots import narrow
 
 STRIDE = 1.3
 NEAR_ENOUGH = 1.05
@@ -36,7 +37,7 @@ def lambda_for_ms(ms_at: Callable[[float], float], ms: float, model: LinearModel
     for _ in range(3):
         for short, long in pairwise(sorted(found)):
             if not found[short] <= ms and found[long] <= ms:
-                lam = _bisect(tried, ms, short, long)
+                lam = narrow(lambda lam: tried(lam) <= ms, short, long, 22, geometric=True)[1]
                 found[lam] = tried(lam)
                 if found[lam] > ms * (1 - 1e-4):
                     return lam
@@ -64,7 +65,7 @@ def nearest_robust(
 
     `ms_at` takes a lambda, and an Ms above which the exact answer is of no interest.
     """
-    # A stable plant only asks for patience. An unstable one has a window, which can be narrower than the stride.
+    # A stable plant only asks for a longer lambda. An unstable one has a window, which can be narrower than the stride.
     strides = sorted(range(-12, 17), key=abs) if unstable else [*range(50), *range(-1, -13, -1)]
     least, best = math.inf, usual
     for powers in (strides, [eighths / 8 for eighths in range(-96, 129)] if unstable else []):
@@ -78,14 +79,5 @@ def nearest_robust(
     limit, poor = NEAR_ENOUGH * least if least > ms else ms, usual
     if best == usual or ms_at(usual, limit) <= limit:
         return least if best == usual else limit, usual
-    while abs(math.log(best / poor)) > 0.005:
-        middle = math.sqrt(best * poor)
-        best, poor = (middle, poor) if ms_at(middle, limit) <= limit else (best, middle)
-    return limit, best
-
-
-def _bisect(ms_at: Callable[[float], float], ms: float, short: float, long: float) -> float:
-    for _ in range(22):
-        middle = math.sqrt(short * long)
-        short, long = (short, middle) if ms_at(middle) <= ms else (middle, long)
-    return long
+    halvings = math.ceil(math.log2(abs(math.log(best / poor)) / 0.005))
+    return limit, narrow(lambda lam: ms_at(lam, limit) <= limit, poor, best, halvings, geometric=True)[1]

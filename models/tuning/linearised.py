@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from twin.models.control.design import Design
+from twin.models.design import Design
 from twin.models.plants.linear_model import LinearModel
 from twin.models.plants.plant import Plant
 from twin.models.plants.survey import working_point

@@ -6,9 +6,9 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-from twin.models.control.design import Design
 from twin.models.control.filters import LeadLag
 from twin.models.control.pid import Settings
+from twin.models.design import Design
 from twin.models.errors import InputError
 from twin.models.plants.linear_model import LinearModel
 from twin.models.tables import suggest
@@ -63,17 +63,6 @@ RULES = {
     "loop-shaping": Rule(loop_shaping, {"pid": 0, "pi": 0}, shapes_the_loop=True),
     "optimal": Rule(optimal, {"pid": 0, "pi": 0, "pid-lead-lag": 0}, ("ms", "max_noise_gain"), shapes_the_loop=True),
 }
-
-
-def apply_rule(name: str, model: LinearModel, lam: float | None, sample_time: float) -> Settings:
-    """The settings of a rule in its usual form. A sample time of 0 means continuous control."""
-    name = choose_rule(name, model)
-    model = with_sampling(model, sample_time)
-    design = Design(rule=name).model_copy(update={"lambda_": lam or default_lambda(name, model, sample_time)})
-    try:
-        return rule_settings(model, design)
-    except InputError as error:
-        raise refusal(name, error, model) from None
 
 
 def choose_rule(name: str, model: LinearModel, form: str | None = None) -> str:

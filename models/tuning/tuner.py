@@ -2,14 +2,15 @@
 
 import math
 
-from twin.models.control.design import Design
-from twin.models.control.internal_model import ideal_sensitivity, require_stable
+from twin.models.control.internal_model import require_stable
 from twin.models.control.pid import Settings
+from twin.models.design import Design, Resolved
 from twin.models.errors import InputError
 from twin.models.plants.linear_model import LinearModel
 from twin.models.plants.plant import Plant
 from twin.models.tuning import rules
 from twin.models.tuning.default import own_table, with_default_rule, with_usual_lambda
+from twin.models.tuning.imc_robustness import ideal_sensitivity
 from twin.models.tuning.lambda_search import lambda_for_ms
 from twin.models.tuning.linearised import judged_model, rule_model, sampling_period
 from twin.models.tuning.optimal import DEFAULT_MS
@@ -19,8 +20,12 @@ from twin.models.tuning.rules import INTERNAL_MODEL, RULES
 _AIMS = ("lambda_", "ms", "overshoot", "settling_time", "max_noise_gain")
 
 
-def resolve(plant: Plant, design: Design) -> Design:
-    """The design with nothing left open: it names its rule and lambda, or its gains."""
+def resolve(plant: Plant, design: Design) -> Resolved:
+    """Settle what a request leaves open, from the plant's own table and from its model."""
+    return Resolved(_resolve(plant, design))
+
+
+def _resolve(plant: Plant, design: Design) -> Design:
     is_settled = design.kc or (design.rule and (design.lambda_ or design.ms))
     design = design.over(plant.controller if is_settled else own_table(plant))
     low, high = plant.sp_limits
@@ -56,8 +61,8 @@ def resolve(plant: Plant, design: Design) -> Design:
     return design.model_copy(update={"lambda_": lam, "ms": None})
 
 
-def settings_for(plant: Plant, design: Design, pv: float) -> Settings:
-    """The PID settings of a resolved design, in the plant's units."""
+def settings_for(plant: Plant, design: Resolved, pv: float) -> Settings:
+    """The PID settings, in the plant's units."""
     model, per_percent = rule_model(plant, design, pv), plant.mv.width / plant.pv.width
     if design.kc:
         direction = {"reverse": 1, "direct": -1, None: -1 if design.kc < 0 else model.direction}[design.action]

@@ -21,7 +21,7 @@ class Actuator:
     """Its methods tell where the actuator is, and raise LinkError if the output failed or nobody can tell."""
 
     def __init__(self, driver: Driver, plant: Plant, config: BridgeConfig, clock: Callable[[], float]) -> None:
-        self.read_back = ReadBack(plant.patience)
+        self.read_back = ReadBack(plant.watchdog_time)
         self._driver, self._plant, self._config, self._clock = driver, plant, config, clock
         self._register = OutputRegister(driver, config, plant)
         self._moved_at = clock()
@@ -85,7 +85,7 @@ class Actuator:
         while True:
             tries += 1
             try:
-                return await self._leave(op, patience_is_over=self._clock() - began > LAST_TRIES / 2)
+                return await self._leave(op, is_last_try=self._clock() - began > LAST_TRIES / 2)
             except LinkError:
                 if tries > 1 and self._clock() - began >= LAST_TRIES:  # a first try may have met a stale connection
                     raise
@@ -95,9 +95,9 @@ class Actuator:
         self.read_back.lose_track()
         self._beating = False
 
-    async def _leave(self, op: float, patience_is_over: bool) -> None:
+    async def _leave(self, op: float, is_last_try: bool) -> None:
         if not self._register.was_written:
-            await self._read_before(op, rig_answers=patience_is_over)
+            await self._read_before(op, rig_answers=is_last_try)
         had_it = self.read_back.confirmed and self.read_back.written == op and not self.read_back.in_doubt
         await self._register.write(op)
         self.read_back.wrote(op, self._clock())
@@ -127,7 +127,7 @@ class Actuator:
 
     def _ramps_from_nowhere(self, op: float) -> bool:
         """While this process was held up, the rig's own watchdog may have cut the output."""
-        lost = self.read_back.written is None or self._clock() - self._moved_at > self._plant.patience
+        lost = self.read_back.written is None or self._clock() - self._moved_at > self._plant.watchdog_time
         return lost and bool(self._config.rate_limit) and op != self._plant.safe_op
 
     async def _write(self, op: float) -> float:
@@ -146,7 +146,7 @@ class Actuator:
         return op
 
     def _has(self, op: float) -> bool:
-        written, held_up = self.read_back.written, self._clock() - self._moved_at > self._plant.patience
+        written, held_up = self.read_back.written, self._clock() - self._moved_at > self._plant.watchdog_time
         if written is None or self.read_back.differs or held_up:
             return False
         exactly = op == self._plant.safe_op or self._config.rate_limit

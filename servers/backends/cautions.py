@@ -13,9 +13,9 @@ def rig_cautions(plant: Plant) -> list[str]:
     has_low, has_high = map(math.isfinite, plant.trip.band)
     if not (has_low or has_high):
         cautions.append("it has no trip, so no PV will ever stop it; set trip.high or trip.low")
-    if plant.patience >= LONG_TIMEOUT:
+    if plant.watchdog_time >= LONG_TIMEOUT:
         cautions.append(
-            f"its output is held for {plant.patience:g} s after the controller or the PV is lost; "
+            f"its output is held for {plant.watchdog_time:g} s after the controller or the PV is lost; "
             "set a shorter timeout, and a sample_time below that"
         )
     direction = plant.linearise(plant.operating_point).direction

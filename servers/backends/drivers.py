@@ -51,17 +51,17 @@ def conflicts(bridges: Mapping[str, BridgeConfig]) -> list[str]:
 
 
 def open_bridge(name: str, config: BridgeConfig, plant: Plant) -> Bridge:
-    return Bridge(name, open_driver(config, plant.pv, plant.patience), plant, config)
+    return Bridge(name, open_driver(config, plant.pv, plant.watchdog_time), plant, config)
 
 
-def open_driver(config: BridgeConfig, pv: Span, patience: float = 3.0) -> "ModbusDriver | PlcDriver":
-    """`patience` is the time after which the loop goes Safe without a PV."""
+def open_driver(config: BridgeConfig, pv: Span, watchdog_time: float = 3.0) -> "ModbusDriver | PlcDriver":
+    """`watchdog_time` is the time after which the loop goes Safe without a PV."""
     if isinstance(config, PlcConfig):
         from twin.servers.backends.plc import PlcDriver
 
-        return PlcDriver(config, pv, patience)
+        return PlcDriver(config, pv, watchdog_time)
 
     from twin.servers.backends.modbus import ModbusDriver
 
     assert isinstance(config, TcpConfig | RtuConfig)
-    return ModbusDriver(config, pv, patience)
+    return ModbusDriver(config, pv, watchdog_time)

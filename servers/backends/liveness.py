@@ -22,8 +22,8 @@ EVEN = 0.15
 class CounterWatch:
     """A counter proves nothing until it has been seen to change."""
 
-    def __init__(self, patience: float) -> None:
-        self._patience = patience
+    def __init__(self, watchdog_time: float) -> None:
+        self._watchdog_time = watchdog_time
         self._count: float | None = None
         self._since = 0.0
         self._has_changed = False
@@ -32,7 +32,7 @@ class CounterWatch:
         if count != self._count and not math.isnan(count):
             self._has_changed = self._count is not None
             self._count, self._since = count, now
-        if now - self._since > (limit := max_age or self._patience):
+        if now - self._since > (limit := max_age or self._watchdog_time):
             raise _stopped(f"the counter has not changed for {limit:g} s")
         if not self._has_changed:
             raise LinkError("waiting for the counter to change", Status.BAD_WAITING_FOR_INITIAL_DATA)
@@ -60,8 +60,8 @@ class StampWatch:
     seen to stamp every cycle.
     """
 
-    def __init__(self, max_age: float | None, patience: float) -> None:
-        self._max_age, self._limit = max_age, max_age or patience
+    def __init__(self, max_age: float | None, watchdog_time: float) -> None:
+        self._max_age, self._limit = max_age, max_age or watchdog_time
         self._stamp: float | None = None
         self._values = math.nan, math.nan
         self._since = self._stood = self._interval = 0.0

@@ -72,11 +72,11 @@ class _Writer:
 
 
 class ModbusDriver:
-    def __init__(self, config: TcpConfig | RtuConfig, pv: Span, patience: float) -> None:
-        self._config, self._span, self._link = config, pv, Link(config, patience)
+    def __init__(self, config: TcpConfig | RtuConfig, pv: Span, watchdog_time: float) -> None:
+        self._config, self._span, self._link = config, pv, Link(config, watchdog_time)
         self._op = _Writer(self._link, config.device, config.op, is_output=True)
         self._beat = config.heartbeat and _Writer(self._link, config.device, config.heartbeat, is_output=False)
-        self._counter, self._order = CounterWatch(patience), OrderWatch(config.pv, pv)
+        self._counter, self._order = CounterWatch(watchdog_time), OrderWatch(config.pv, pv)
 
     async def read_pv(self) -> Reading:
         channel, counter = self._config.pv, self._config.counter

@@ -80,10 +80,10 @@ _buses = Shared[_Bus]()
 
 
 class Link:
-    """`patience` is the time after which the loop goes Safe without a PV."""
+    """`watchdog_time` is the time after which the loop goes Safe without a PV."""
 
-    def __init__(self, config: TcpConfig | RtuConfig, patience: float) -> None:
-        self._config, self._patience = config, max(patience, config.timeout)
+    def __init__(self, config: TcpConfig | RtuConfig, watchdog_time: float) -> None:
+        self._config, self._watchdog_time = config, max(watchdog_time, config.timeout)
         self._joined: tuple[_Bus, _Device] | None = None
         self._output_tried: tuple[int, ...] = ()
         self._tried_output_last = self._output_is_next = False
@@ -160,7 +160,7 @@ class Link:
         bus.live_requests += live
         try:
             try:
-                async with asyncio.timeout(self._patience):
+                async with asyncio.timeout(self._watchdog_time):
                     await bus.turn.acquire()
             except TimeoutError:
                 raise LinkError(f"other devices keep {self._config.url} busy; shorten their timeout") from None
@@ -214,4 +214,4 @@ class Link:
 
     @property
     def _longest_hold_up(self) -> float:
-        return min(self._patience * 2 / 3, LONGEST_HOLD_UP)
+        return min(self._watchdog_time * 2 / 3, LONGEST_HOLD_UP)

@@ -24,7 +24,7 @@ class OutputRegister:
         self.step = 100 / (high - low)
         """The % of output that one count is."""
         self._counts_only = high - low >= 2
-        self._probation = math.ceil(plant.patience / plant.sample_time)
+        self._probation = math.ceil(plant.watchdog_time / plant.sample_time)
         self._proofs_needed = self._failures = self._pause = 0
 
     @property

@@ -35,10 +35,10 @@ INTEGERS = {
 
 
 class PlcDriver:
-    def __init__(self, config: PlcConfig, pv: Span, patience: float) -> None:
+    def __init__(self, config: PlcConfig, pv: Span, watchdog_time: float) -> None:
         self._config, self._span, self._link = config, pv, PlcLink(config)
-        self._server, self._counter = ServerWatch(), CounterWatch(patience)
-        self._stamps = StampWatch(config.pv.max_age, patience)
+        self._server, self._counter = ServerWatch(), CounterWatch(watchdog_time)
+        self._stamps = StampWatch(config.pv.max_age, watchdog_time)
 
     async def read_pv(self) -> Reading:
         """One request brings the PV and all that tells whether the program behind it runs."""

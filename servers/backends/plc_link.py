@@ -87,10 +87,10 @@ class PlcLink:
         if self._session is None:
             config, parts = self._config, urlsplit(self._config.url)
             url = parts._replace(netloc=parts.netloc if parts.port else f"{parts.netloc}:4840").geturl()
-            login, patience = (config.endpoint, parts.path.strip("/"), config.security), LOGIN_TIMEOUTS * config.timeout
-            self._session = session = _sessions.get(login, lambda: Session(url, self._credentials, patience))
+            login, timeout = (config.endpoint, parts.path.strip("/"), config.security), LOGIN_TIMEOUTS * config.timeout
+            self._session = session = _sessions.get(login, lambda: Session(url, self._credentials, timeout))
             session.users.add(self)
-            session.patience = max(session.patience, patience)
+            session.timeout = max(session.timeout, timeout)
         return self._session
 
     @property

@@ -42,9 +42,9 @@ class Connection:
 
 
 class Session:
-    def __init__(self, url: str, credentials: Credentials | None, patience: float) -> None:
+    def __init__(self, url: str, credentials: Credentials | None, timeout: float) -> None:
         self.users: set[object] = set()
-        self.patience = patience
+        self.timeout = timeout
         """The seconds without a reply after which a connection is given up."""
         self.client = client = Client(url, LONGEST_REQUEST)
         client.name = client.description = "Process Twin bridge"
@@ -90,7 +90,7 @@ class Session:
                 self._answered = max(self._answered, number)
 
         task = asyncio.create_task(request)
-        overdue = asyncio.get_running_loop().call_later(self.patience, give_up)
+        overdue = asyncio.get_running_loop().call_later(self.timeout, give_up)
         self._requests.add(task)
         task.add_done_callback(settle)
         return task
@@ -101,7 +101,7 @@ class Session:
             return
         try:
             with suppress(Exception):
-                async with asyncio.timeout(self.patience):
+                async with asyncio.timeout(self.timeout):
                     if connection.greeted.done():
                         await first_of(connection.logged_in, connection.ended)
                     if connection.logged_in.done() and not connection.ended.done():
@@ -130,17 +130,17 @@ class Session:
     async def _work(self, connection: Connection) -> None:
         client = self.client
         try:
-            async with asyncio.timeout(self.patience):
+            async with asyncio.timeout(self.timeout):
                 await client.connect_socket()
                 assert client.uaclient.protocol is not None
                 client.uaclient.protocol.on_connection_lost = connection.end
                 await client.send_hello()
             connection.greeted.set_result(None)
-            async with asyncio.timeout(self.patience):
+            async with asyncio.timeout(self.timeout):
                 await client.open_secure_channel()
-            async with asyncio.timeout(max(self.patience, LONGEST_LOGIN)):
+            async with asyncio.timeout(max(self.timeout, LONGEST_LOGIN)):
                 await self._log_in()
-            async with asyncio.timeout(self.patience):
+            async with asyncio.timeout(self.timeout):
                 connection.namespaces = await client.get_namespace_array()
             connection.logged_in.set_result(None)
             await self._keep_alive(connection)
@@ -179,7 +179,7 @@ class Session:
             lifetime = client.secure_channel_timeout / 1000
             await asyncio.sleep(min(client.session_timeout / 1000 or SESSION_TIMEOUT, lifetime) / 4)
             if monotonic() - renewed_at > lifetime / 2:
-                async with asyncio.timeout(self.patience):
+                async with asyncio.timeout(self.timeout):
                     await client.open_secure_channel(renew=True)
                 client.uaclient.revolve_security_token()
                 renewed_at = monotonic()

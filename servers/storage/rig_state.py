@@ -11,8 +11,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from twin.models.control.design import MAX_LAMBDA
 from twin.models.control.faceplate import Cause
+from twin.models.design import MAX_LAMBDA
 from twin.models.errors import InputError
 from twin.models.signals import Mode
 from twin.models.tables import Table

@@ -13,7 +13,7 @@ from twin.cli import app
 from twin.clients.metrics import CONTROLLER_METRICS
 from twin.models import nodes
 from twin.models.alarms import AlarmSettings
-from twin.models.control.design import Design
+from twin.models.design import Design
 from twin.models.plants.catalogue import TYPES, preset_names
 from twin.models.plants.faults import Faults
 from twin.models.plants.plant import Plant

@@ -11,8 +11,8 @@ from twin import Design, Scenario
 from twin.clients.connection import connect
 from twin.clients.controlling import control_loops
 from twin.clients.live import LiveRun
-from twin.models.control.build import build_controller
 from twin.models.signals import Mode
+from twin.models.tuning.build import build_controller
 
 
 async def start_controller(stack, url, **settings):

@@ -6,7 +6,7 @@ import random
 from twin import Design, Faults, Scenario, load_plant
 from twin.models.plants.catalogue import plant_from_table
 from twin.models.plants.simulator import Simulator
-from twin.models.run import Run
+from twin.models.runs.run import Run
 from twin.models.shadow.freeze import FreezeWatch
 from twin.models.shadow.observer import response_time
 from twin.models.signals import Mode, Sample
@@ -18,11 +18,11 @@ REACTORS = ("cstr", "cstr-bequette", "cstr-kravaris")
 
 def random_plant(seed, gain=1.0, lag=1.0, dead_time=1.0):
     """A process of 0 to 100 with a trip at 90. The factors make the same one wrong."""
-    dice = random.Random(seed)
-    main = 10 ** dice.uniform(0.7, 2.5)
-    size, minor = dice.choice([1, 1, -1]) * gain * 10 ** dice.uniform(0, 0.5), main * dice.uniform(0.05, 0.5)
-    delay, first, second = main * dice.uniform(0.02, 0.3), f"({main * lag}s+1)", f"({minor * lag}s+1)"
-    shape = dice.choice(
+    rng = random.Random(seed)
+    main = 10 ** rng.uniform(0.7, 2.5)
+    size, minor = rng.choice([1, 1, -1]) * gain * 10 ** rng.uniform(0, 0.5), main * rng.uniform(0.05, 0.5)
+    delay, first, second = main * rng.uniform(0.02, 0.3), f"({main * lag}s+1)", f"({minor * lag}s+1)"
+    shape = rng.choice(
         [
             f"{size}/{first}",
             f"{size}/({first}*{second})",
@@ -39,8 +39,8 @@ def random_plant(seed, gain=1.0, lag=1.0, dead_time=1.0):
         "sample_time": round(main / 30, 2),
         "pv": {"range": [0, 100]},
         "mv": {"range": [0, 100]},
-        "operating_point": dice.uniform(35, 60),
-        "operating_mv": dice.uniform(35, 60),
+        "operating_point": rng.uniform(35, 60),
+        "operating_mv": rng.uniform(35, 60),
         "trip": {"high": 90},
         "typical_step": 10,
         "safe_op": 0 if size > 0 else 100,

@@ -2,7 +2,7 @@
 
 from twin import Design, Faults, Scenario
 from twin.models.plants.simulator import Simulator
-from twin.models.run import Run
+from twin.models.runs.run import Run
 from twin.models.signals import Mode, Sample
 
 

@@ -2,7 +2,7 @@
 
 from twin import Design, Scenario
 from twin.models.control.faceplate import Cause, Faceplate
-from twin.models.run import Run
+from twin.models.runs.run import Run
 from twin.models.shadow.observer import Observer
 from twin.models.signals import Mode, Sample
 from twin.servers.emulator import OP, OVERSAMPLING, PV, Emulator

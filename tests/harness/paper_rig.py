@@ -11,7 +11,7 @@ from twin import Design, Faults, Scenario, load_plant
 from twin.models.errors import RefusedError
 from twin.models.nodes import Answer
 from twin.models.plants.simulator import Simulator
-from twin.models.run import Run
+from twin.models.runs.run import Run
 from twin.models.signals import Mode, Sample, Status
 from twin.servers.assembly import assemble
 from twin.servers.backends.driver import LinkError, known_position

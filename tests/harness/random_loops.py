@@ -26,27 +26,27 @@ class Loop(NamedTuple):
 
 def random_loop(seed):
     """One to three lags, perhaps with a zero, an integrator or a resonance, under a PID from sluggish to ringing."""
-    dice = np.random.default_rng(seed)
+    rng = np.random.default_rng(seed)
 
     def between(low, high):
-        return float(np.exp(dice.uniform(np.log(low), np.log(high))))
+        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
     while True:
         lag, delay = between(3, 200), round(between(1, 40))
-        num, den, gain = [1.0], [lag, float(dice.random() > 0.15)], between(0.1, 2.5)
-        others = [lag * between(0.03, 1) for _ in range(dice.integers(3))]
+        num, den, gain = [1.0], [lag, float(rng.random() > 0.15)], between(0.1, 2.5)
+        others = [lag * between(0.03, 1) for _ in range(rng.integers(3))]
         for other in others:
             den = np.convolve(den, [other, 1])
-        if others and dice.random() < 0.3:
-            num = [dice.choice([-0.3, 1]) * lag * between(0.1, 2), 1]
-        if dice.random() < 0.15:
+        if others and rng.random() < 0.3:
+            num = [rng.choice([-0.3, 1]) * lag * between(0.1, 2), 1]
+        if rng.random() < 0.15:
             period = lag * between(0.05, 0.5)
             den = np.convolve(den, [period**2, 2 * between(0.1, 0.8) * period, 1])
         (b,), a, _ = cont2discrete((num, den), 1.0)
         b = np.concatenate([np.zeros(delay - 1), b])
         sluggishness = delay + sum(others) / 2
         kc, ti = gain * lag / (2 * sluggishness), min(lag, 8 * sluggishness) * between(0.25, 4)
-        td, weight = (dice.random() < 0.4) * sluggishness * between(0.1, 0.8), dice.choice([1, 1, 0.8, 0.5, 0])
+        td, weight = (rng.random() < 0.4) * sluggishness * between(0.1, 0.8), rng.choice([1, 1, 0.8, 0.5, 0])
         memory = np.exp(-10 / td) if td else 0.0
         integrator, smoother = np.array([1, -1.0]), np.array([1, -memory])
         below = np.convolve(integrator, smoother)

@@ -2,7 +2,7 @@ import pytest
 
 from twin import Design, Scenario, TwinError, load_plant, simulate, tune
 from twin.models.plants.simulator import Faults
-from twin.models.scenario import parse_events
+from twin.models.runs.scenario import parse_events
 from twin.models.signals import Mode
 
 TOUR = Scenario(parse_events("0:140,300:200,600:190,900:60,1200:70,1500:20,1800:30,2100:116"), duration=2400)

@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from twin import Scenario, TwinError, load_plant, simulate
-from twin.models.scenario import parse_changes, parse_events
+from twin.models.runs.scenario import parse_changes, parse_events
 
 CSTR = load_plant("cstr")
 

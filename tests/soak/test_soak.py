@@ -33,14 +33,14 @@ MAX_GROWTH = (8, 4, 2)
 """Megabytes, files and threads. A visitor or a scrape may be under way at either count."""
 
 
-async def mistreat(site, dice, mishaps, enough):
+async def mistreat(site, rng, mishaps, enough):
     """Each mishap at least once, in random order, and on until it is enough."""
     count = 0
     while not count or not await enough():
-        for mishap in dice.sample(mishaps, len(mishaps)):
+        for mishap in rng.sample(mishaps, len(mishaps)):
             await site.until_in_control()
-            await site.write("SP", dice.uniform(60, 180))
-            await asyncio.sleep(dice.uniform(0, 3))
+            await site.write("SP", rng.uniform(60, 180))
+            await asyncio.sleep(rng.uniform(0, 3))
             await mishap()
             count += 1
     await site.until_in_control()
@@ -49,7 +49,7 @@ async def mistreat(site, dice, mishaps, enough):
 
 async def soak(stack, site, check, share_done):
     """Processes are killed in the first half. In the second they live on, so that a leak would show."""
-    dice, done = random.Random(1), asyncio.Event()
+    rng, done = random.Random(1), asyncio.Event()
     stack.push_async_callback(site.close)
     await site.open()
     visitors = [asyncio.create_task(keep_visiting(site, NAME, random.Random(n), check, done)) for n in range(2)]
@@ -64,11 +64,11 @@ async def soak(stack, site, check, share_done):
         return not FULL or await share_done() >= share
 
     try:
-        count = await mistreat(site, dice, kills + links if FULL else kills, partial(past, 0.4))
+        count = await mistreat(site, rng, kills + links if FULL else kills, partial(past, 0.4))
         if FULL:
-            count += await mistreat(site, dice, links, partial(past, 0.6))
+            count += await mistreat(site, rng, links, partial(past, 0.6))
         before = site.resources()
-        count += await mistreat(site, dice, links, partial(past, 1))
+        count += await mistreat(site, rng, links, partial(past, 1))
         after, plant_time = site.resources(), await site.plant_time()
     finally:
         done.set()
@@ -130,12 +130,12 @@ async def test_a_twin_at_speed(twin, stack):
 async def test_clients_that_come_and_go_leave_no_task_or_object_behind(serve, monkeypatch, caplog):
     caplog.set_level("CRITICAL", "asyncua")  # or pytest would keep the clients' complaints, with their frames
     monkeypatch.setattr("twin.clients.connection.SESSION_TIMEOUT", 5)
-    served, dice = await serve({NAME: {"model": "conical-tank"}}, speed=100), random.Random(2)
+    served, rng = await serve({NAME: {"model": "conical-tank"}}, speed=100), random.Random(2)
 
     async def crowd():
         run = LiveRun(NAME, Design(), Scenario(duration=20), lambda sample: None)
         controller = control_loops([run], partial(connect, served.url), asyncio.Event())
-        await asyncio.gather(controller, *(visit(served.url, NAME, dice) for _ in range(10)))
+        await asyncio.gather(controller, *(visit(served.url, NAME, rng) for _ in range(10)))
 
     async def settled_count():
         """A session that was dropped keeps its subscription until it times out."""

@@ -22,7 +22,7 @@ class _Deaf:
         pass
 
 
-async def visit(url, name, dice, check=lambda pv: None):
+async def visit(url, name, rng, check=lambda pv: None):
     """Subscribe, read, and half of the time leave without a goodbye."""
     with suppress(UnreachableError):
         async with connect(url) as connection:
@@ -33,19 +33,19 @@ async def visit(url, name, dice, check=lambda pv: None):
                 await subscription.subscribe_events()
             async for _ in plant.history("SP", datetime.now(UTC) - timedelta(seconds=5)):
                 pass
-            for _ in range(dice.randrange(1, 10)):
+            for _ in range(rng.randrange(1, 10)):
                 with translated(url, "read"):
                     pv = await client.get_node(plant.id("PV")).read_data_value(raise_on_bad_status=False)
                 if pv.StatusCode.is_good():
                     check(pv)
                 await asyncio.sleep(0.1)
-            if dice.random() < 0.5:
+            if rng.random() < 0.5:
                 connection.abort()
 
 
-async def keep_visiting(site, name, dice, check, done):
+async def keep_visiting(site, name, rng, check, done):
     while not done.is_set():
-        await visit(site.url, name, dice, check)
+        await visit(site.url, name, rng, check)
         with suppress(OSError):
             await fetch(site.server.metrics_url)
         await asyncio.sleep(0.1)

@@ -68,7 +68,7 @@ def autotune(
     from twin.clients.controlling import control_loops
     from twin.clients.live import LiveRun
     from twin.models.fitting.proposal import check_design, propose
-    from twin.models.scenario import Scenario
+    from twin.models.runs.scenario import Scenario
     from twin.output.proposal_report import report_proposal
 
     if duration is not None and not apply:

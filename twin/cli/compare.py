@@ -31,7 +31,7 @@ def compare(
 
     Each gets a set-point step and a load step, unless a scenario is given.
     """
-    from twin.models import comparison
+    from twin.models.studies import comparison
     from twin.output.comparison_report import comparison_json, print_comparison, write_csv
     from twin.output.console import print_json, warn
     from twin.output.progress import show_progress

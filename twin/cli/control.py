@@ -44,7 +44,7 @@ def control(
     from twin.clients.controlling import control_loops
     from twin.clients.live import LiveRun
     from twin.models.control.controller import name_of
-    from twin.models.offline import Result
+    from twin.models.runs.offline import Result
     from twin.output.run_report import report_run, report_runs
     from twin.output.sample_file import sample_file
 

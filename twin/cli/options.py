@@ -9,8 +9,8 @@ from typer import Argument, Option
 from twin.models.errors import InputError
 
 if TYPE_CHECKING:
-    from twin.models.control.design import Design
-    from twin.models.scenario import Scenario
+    from twin.models.design import Design
+    from twin.models.runs.scenario import Scenario
 
 PLANT_HELP = 'A preset, a TOML file, or a transfer function such as "2*exp(-s)/(10s+1)".'
 RULE_HELP = (
@@ -59,7 +59,7 @@ class TuningOptions:
     sp_lag2: Annotated[float | None, Option(help="The set-point filter's coefficient of s^2.")] = None
 
     def design(self) -> "Design":
-        from twin.models.control.design import Design
+        from twin.models.design import Design
         from twin.models.tables import validate
 
         given = {**asdict(self), "zones": self.zones and self.zones.split(",")}
@@ -85,7 +85,7 @@ class ScenarioOptions:
     ] = ""
 
     def scenario(self) -> "Scenario":
-        from twin.models.scenario import Scenario, parse_changes, parse_events
+        from twin.models.runs.scenario import Scenario, parse_changes, parse_events
 
         return Scenario(
             parse_events(self.setpoints), parse_events(self.loads), self.duration, parse_changes(self.parameters)

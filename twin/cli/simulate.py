@@ -12,9 +12,9 @@ def simulate(
     fault: FaultOption = None,
 ) -> None:
     """Run a closed loop offline, and score it."""
-    from twin.models import offline
     from twin.models.plants.catalogue import load_plant
-    from twin.models.tuning.cautions import cautions
+    from twin.models.runs import offline
+    from twin.models.runs.cautions import cautions
     from twin.models.tuning.tuner import resolve
     from twin.output.console import warn
     from twin.output.progress import show_progress

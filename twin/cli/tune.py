@@ -9,12 +9,12 @@ def tune(plant: PlantArgument, controller: TuningOptions, plot: PlotOption = Non
     With --kc or --kp it judges settings of your own. The same flags give the same controller in `simulate` and
     `control`.
     """
-    from twin.models.tuning import report
+    from twin.models.studies.tune import tune as tuned
     from twin.output.console import print_json, warn
     from twin.output.tuning_report import print_tuning, tuning_json
 
     check_output_files(plot=plot)
-    tuning = report.tune(plant, controller.design())
+    tuning = tuned(plant, controller.design())
     if json:
         print_json(tuning_json(tuning))
     else:

@@ -10,8 +10,8 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from twin.models.comparison import Comparison, Trial
 from twin.models.plants.mismatch import describe
+from twin.models.studies.comparison import Comparison, Trial
 from twin.output.comparison_report import TITLES
 from twin.output.plots import SP_COLOUR, Plot, label, output_label, style
 

@@ -5,9 +5,9 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from twin.models.comparison import DEFAULT, Comparison, Trial
 from twin.models.errors import InputError
 from twin.models.plants.mismatch import describe
+from twin.models.studies.comparison import DEFAULT, Comparison, Trial
 from twin.output.console import console, fixed, new_table, number
 
 TITLES = {"setpoint": "Set-point step", "load": "Load step", "scenario": "Scenario"}

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from twin.models.comparison import Comparison
-from twin.models.offline import Result
-from twin.models.tuning.report import Tuning
+from twin.models.runs.offline import Result
+from twin.models.studies.comparison import Comparison
+from twin.models.studies.tune import Tuning
 from twin.output.comparison_plot import comparison_figure
 from twin.output.plots import run_figure, save
 from twin.output.tuning_plot import tuning_figure

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from twin.models.errors import InputError
-from twin.models.offline import Result
 from twin.models.performance.upset import UpsetScores
 from twin.models.plants.plant import Plant
+from twin.models.runs.offline import Result
 from twin.models.signals import Mode
 
 PV_COLOUR, SP_COLOUR, OP_COLOUR, ALARM_COLOUR = "#1f5fa8", "#555555", "#2a8a6b", "#c62828"

@@ -7,8 +7,8 @@ from typing import Any
 
 from rich.table import Table
 
-from twin.models.offline import Result
 from twin.models.performance.scorer import Scores
+from twin.models.runs.offline import Result
 from twin.models.signals import Mode
 from twin.output.console import console, fixed, new_table, number, print_json, warn
 

@@ -7,8 +7,8 @@ from typing import Any
 from twin.models.control.filters import LeadLag
 from twin.models.control.pid import Settings
 from twin.models.plants.survey import spread
+from twin.models.studies.tune import Tuning
 from twin.models.tuning.linearised import tuning_point
-from twin.models.tuning.report import Tuning
 from twin.output.console import console, new_table, number
 from twin.output.formulas import model_text, polynomial_text
 

@@ -9,12 +9,12 @@ import pytest
 
 from twin.clients.connection import PlantHandle
 from twin.models.control.controller import Controller
-from twin.models.control.design import Design
+from twin.models.design import Design
 from twin.models.errors import RefusedError, TwinError
 from twin.models.nodes import Answer
 from twin.models.plants.plant import Plant
-from twin.models.run import Run
-from twin.models.scenario import Scenario
+from twin.models.runs.run import Run
+from twin.models.runs.scenario import Scenario
 from twin.models.signals import Mode, Sample
 
 MAX_TREND = 100_000

@@ -12,7 +12,7 @@ import pytest
 from asyncua import ua
 
 from twin.models.control.controller import Controller
-from twin.models.control.design import Design
+from twin.models.design import Design
 from twin.models.errors import InputError, TwinError
 from twin.models.plants.faults import Faults
 from twin.models.shadow.observer import response_time
@@ -27,7 +27,7 @@ T = TypeVar("T")
 
 SETTLED = 0.005
 """The default tolerance, as a share of the PV span."""
-PATIENCE = 20
+SETTLING_TIMEOUT = 20
 """The default wait for settling, in response times."""
 
 
@@ -123,7 +123,7 @@ class PlantUnderTest:
         """
         tolerance = SETTLED * self.model.pv.width if tolerance is None else tolerance
         hold = response_time(self.model) if hold is None else hold
-        timeout = hold + PATIENCE * response_time(self.model) if timeout is None else timeout
+        timeout = hold + SETTLING_TIMEOUT * response_time(self.model) if timeout is None else timeout
         pv = await self._do(_settle(self._follower, tolerance, hold, timeout))
         if pv is None:
             raise AssertionError(f"the PV did not stay within {tolerance:g} for {hold:.3g} s in {timeout:.4g} s")

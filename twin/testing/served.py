@@ -82,7 +82,7 @@ async def _make_safe_afresh(connect: Connector, name: str, plant: Plant, kind: s
 
 
 async def _wait(plant: Plant, problem: Callable[[], Awaitable[str | None]], heading: str) -> None:
-    deadline = monotonic() + plant.patience + GRACE
+    deadline = monotonic() + plant.watchdog_time + GRACE
     while found := await problem():
         if monotonic() > deadline:
             raise TwinError(f"{heading}: {found}")

@@ -1,9 +1,9 @@
-const PATIENCE = 10_000; // ms
+const REQUEST_TIMEOUT = 10_000; // ms
 const FRESH_FOR = 3_000; // ms
 
 /** Throws an Error whose message is for the user, with the `status` if there was an answer. */
 export async function request(path, body) {
-  const options = { signal: AbortSignal.timeout(PATIENCE) };
+  const options = { signal: AbortSignal.timeout(REQUEST_TIMEOUT) };
   if (body) Object.assign(options, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) });
   let response, answer;
   try {

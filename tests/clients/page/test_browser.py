@@ -13,9 +13,9 @@ from tests.harness.waiting import until, until_node
 from twin.clients.connection import connect
 from twin.clients.controlling import control_loops
 from twin.clients.live import LiveRun
-from twin.models.control.design import Design
+from twin.models.design import Design
 from twin.models.plants.catalogue import preset_names
-from twin.models.scenario import Scenario
+from twin.models.runs.scenario import Scenario
 
 TANK = {"model": "conical-tank", "timeout": 60}
 

@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from twin import Design, Scenario, TwinError, load_plant, simulate
-from twin.models.control.build import build_controller
 from twin.models.control.zoned import ZonedPid
-from twin.models.run import Run
+from twin.models.runs.run import Run
 from twin.models.signals import Mode, Sample
+from twin.models.tuning.build import build_controller
 
 TANK = load_plant("conical-tank")
 DESIGNS = {
@@ -87,10 +87,10 @@ def test_imc_is_refused_where_its_model_would_run_away(plant, reason):
 
 
 def test_noise_at_a_boundary_switches_no_zone_and_a_crossing_does_not_bump():
-    pid, dice, op = build_controller(TANK, Design(zones=(80, 122))), random.Random(1), 50.0
+    pid, rng, op = build_controller(TANK, Design(zones=(80, 122))), random.Random(1), 50.0
     assert isinstance(pid, ZonedPid)
     seen = set()
-    for pv in [120, *(122 + dice.gauss(0, 1) for _ in range(2000))]:
+    for pv in [120, *(122 + rng.gauss(0, 1) for _ in range(2000))]:
         op = pid.update(122, pv, op, 0.5)
         seen.add(pid.gains)
     assert len(seen) == 1
@@ -117,10 +117,10 @@ def test_adaptation_improves_a_poor_start(sign):
 
 
 def test_adapted_gains_stay_bounded_whatever_the_pv_does():
-    controller, dice = build_controller(TANK, Design(adapt=100)), random.Random(2)
+    controller, rng = build_controller(TANK, Design(adapt=100)), random.Random(2)
     start, seen = controller.gains, []
     for _ in range(5000):
-        controller.update(116, dice.uniform(0, 245), 50, 0.5)
+        controller.update(116, rng.uniform(0, 245), 50, 0.5)
         seen.append((controller.gains.kc / start.kc, controller.gains.kc / controller.gains.ti * start.ti / start.kc))
     assert 0.25 - 1e-9 <= np.min(seen) < 0.9
     assert 1.1 < np.max(seen) <= 4 + 1e-9

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from twin import Design, load_plant
-from twin.models.control.build import build_controller
 from twin.models.control.filters import LeadLag
 from twin.models.control.pid import Pid, Settings
+from twin.models.tuning.build import build_controller
 
 TANK = load_plant("conical-tank")
 PERCENT = 100 / 144

@@ -41,12 +41,12 @@ def test_the_tank_is_back_within_35_seconds(sp, away, restarts):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_a_tank_that_differs_from_its_model_is_back_as_soon(seed):
-    dice = random.Random(seed)
-    valve = TANK.parameters.valve_coefficient * dice.uniform(0.8, 1.15)
-    faults = Faults(seed=seed, noise=0.2, leak=dice.uniform(0, 10), parameters={"valve_coefficient": valve})
-    loop = Interrupted(TANK, dice.uniform(80, 150), faults)
+    rng = random.Random(seed)
+    valve = TANK.parameters.valve_coefficient * rng.uniform(0.8, 1.15)
+    faults = Faults(seed=seed, noise=0.2, leak=rng.uniform(0, 10), parameters={"valve_coefficient": valve})
+    loop = Interrupted(TANK, rng.uniform(80, 150), faults)
     loop.hold(Mode.AUTO, 400)
-    loop.hold(Mode.SAFE, dice.uniform(1, 12))
+    loop.hold(Mode.SAFE, rng.uniform(1, 12))
     assert_back(loop.hold(Mode.AUTO, 200), TANK, 35, 2, 3)
 
 

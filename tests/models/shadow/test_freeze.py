@@ -23,12 +23,12 @@ def room(plant):
     return min(plant.trip.band[1], plant.pv.high) - plant.operating_point
 
 
-def wander(loop, dice, steps=4):
+def wander(loop, rng, steps=4):
     """Through set points, with a rest at each. It tells what ended that, if anything."""
     reach = room(loop.real) / (4 if loop.real.name in REACTORS else 2)
     for _ in range(steps):
-        loop.sp = loop.real.operating_point + dice.choice([-1, 1]) * dice.uniform(0.4, 1) * reach
-        if ending := loop.run(dice.uniform(3, 8)):
+        loop.sp = loop.real.operating_point + rng.choice([-1, 1]) * rng.uniform(0.4, 1) * reach
+        if ending := loop.run(rng.uniform(3, 8)):
             return ending
     return None
 
@@ -99,31 +99,31 @@ def test_it_stays_frozen_through_an_outage_until_the_pv_moves():
 
 @PLANTS
 def test_no_false_trip_at_rest_with_coarse_steps_or_under_a_load(key):
-    plant, dice = plant_of(key), random.Random(str(key))
+    plant, rng = plant_of(key), random.Random(str(key))
     assert WatchedLoop(plant).run(10) is None
-    loop = WatchedLoop(plant, quantisation=dice.choice([0.02, 0.05, 0.1]) * room(plant))
-    assert wander(loop, dice) != "frozen"
+    loop = WatchedLoop(plant, quantisation=rng.choice([0.02, 0.05, 0.1]) * room(plant))
+    assert wander(loop, rng) != "frozen"
     loop.inject(leak=(0.01 if key in REACTORS else 0.08) * plant.mv.width)
     assert loop.run(10) != "frozen"
 
 
 @PLANTS
 def test_no_false_trip_with_a_sticky_valve(key):
-    dice = random.Random(str(key))
+    rng = random.Random(str(key))
     for stiction in (2, 5):
         loop = WatchedLoop(plant_of(key))
         if key in REACTORS:  # only a simulated one balances exactly, and then nothing tells stuck from frozen
-            wander(loop, dice, steps=1)
+            wander(loop, rng, steps=1)
         loop.inject(stiction=stiction)
-        assert wander(loop, dice) != "frozen"
+        assert wander(loop, rng) != "frozen"
 
 
 @PLANTS
 def test_no_false_trip_with_a_model_that_is_wrong_by_a_factor_of_2(key):
-    model, dice = plant_of(key), random.Random(str(key))
+    model, rng = plant_of(key), random.Random(str(key))
     for wrong in WRONG:
-        loop = WatchedLoop(plant_of(key, **wrong), model, quantisation=dice.choice([0, 0.03]) * room(model))
-        assert wander(loop, dice, steps=2) != "frozen", wrong
+        loop = WatchedLoop(plant_of(key, **wrong), model, quantisation=rng.choice([0, 0.03]) * room(model))
+        assert wander(loop, rng, steps=2) != "frozen", wrong
 
 
 @PLANTS
@@ -162,9 +162,9 @@ def test_an_unusual_model_without_spans_is_watched_too(shape):
 
 
 def test_a_coarse_sensors_first_step_is_believed_if_the_output_explains_it():
-    plant, dice = plant_of(3038), random.Random(3038)
+    plant, rng = plant_of(3038), random.Random(3038)
     for share in (0.02, 0.1):
-        assert wander(WatchedLoop(plant, quantisation=share * room(plant)), dice, steps=2) != "frozen"
+        assert wander(WatchedLoop(plant, quantisation=share * room(plant)), rng, steps=2) != "frozen"
 
 
 @pytest.mark.parametrize("stuck_at", [160, 100, 0])
@@ -179,6 +179,6 @@ def test_the_jump_to_a_stuck_value_is_not_taken_for_the_sensors_step(stuck_at):
 
 @pytest.mark.parametrize(("op", "frozen"), [(53, True), (0, False)])
 def test_noise_that_stops_dead_is_a_freeze_unless_the_pump_has_stopped_too(op, frozen):
-    watch, dice = FreezeWatch(load_plant("conical-tank")), random.Random(3)
-    assert not any(watch.observe(op, dice.gauss(116, 0.5)) for _ in range(100))
+    watch, rng = FreezeWatch(load_plant("conical-tank")), random.Random(3)
+    assert not any(watch.observe(op, rng.gauss(116, 0.5)) for _ in range(100))
     assert [watch.observe(op, 116) for _ in range(35)][-1] is frozen

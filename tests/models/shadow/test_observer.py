@@ -125,11 +125,11 @@ def test_a_transfer_function_has_a_verdict_but_no_parameter():
 
 @pytest.mark.parametrize("name", preset_names())
 def test_nonsense_never_raises_and_never_gives_nan(name):
-    plant, dice = load_plant(name), random.Random(5)
+    plant, rng = load_plant(name), random.Random(5)
     observer, (low, high) = Observer(plant), plant.pv.range
     for _ in range(300):
-        pv = dice.choice([None, low, high, dice.uniform(low, high), plant.operating_point, -1e300, math.nan])
-        op, samples = dice.choice([0, 100, 50, 50, 50, None]), dice.choice([0, 1, 1, 1, 4, 10**9])
-        estimate = observer.observe(op, pv, samples, tripped=dice.random() < 0.1)
+        pv = rng.choice([None, low, high, rng.uniform(low, high), plant.operating_point, -1e300, math.nan])
+        op, samples = rng.choice([0, 100, 50, 50, 50, None]), rng.choice([0, 1, 1, 1, 4, 10**9])
+        estimate = observer.observe(op, pv, samples, tripped=rng.random() < 0.1)
         numbers = [estimate.pv or 0, estimate.residual or 0, *estimate.states.values(), *estimate.parameters.values()]
         assert all(map(math.isfinite, numbers))

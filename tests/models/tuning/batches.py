@@ -33,30 +33,30 @@ def astrom_hagglund():
 
 def random_linear(seed):
     """Stable or integrating, perhaps with a resonance, leads, an inverse response, and spans with sampling."""
-    dice = random.Random(seed)
-    unit = 10 ** dice.uniform(-1, 2)
+    rng = random.Random(seed)
+    unit = 10 ** rng.uniform(-1, 2)
 
     def time():
-        return unit * 10 ** dice.uniform(-1.3, 1.3)
+        return unit * 10 ** rng.uniform(-1.3, 1.3)
 
-    den = [f"({time():.4f}s+1)" for _ in range(dice.randint(1, 4))]
-    num = [f"({dice.choice('+-')}{time():.4f}s+1)" for _ in range(dice.randint(0, min(2, len(den) - 1)))]
-    if dice.random() < 0.3:
+    den = [f"({time():.4f}s+1)" for _ in range(rng.randint(1, 4))]
+    num = [f"({rng.choice('+-')}{time():.4f}s+1)" for _ in range(rng.randint(0, min(2, len(den) - 1)))]
+    if rng.random() < 0.3:
         period = time()
-        den.append(f"({period**2:.9f}s^2+{2 * period * 10 ** dice.uniform(-1.7, 0):.9f}s+1)")
-    den += ["s"] * (dice.random() < 0.25)
-    text = f"{dice.choice('+-')}{10 ** dice.uniform(-2, 2):.4f}{''.join(num)}/({'*'.join(den)})"
-    table = {"dead_time": time() * (dice.random() < 0.8)}
-    if dice.random() < 0.5:
+        den.append(f"({period**2:.9f}s^2+{2 * period * 10 ** rng.uniform(-1.7, 0):.9f}s+1)")
+    den += ["s"] * (rng.random() < 0.25)
+    text = f"{rng.choice('+-')}{10 ** rng.uniform(-2, 2):.4f}{''.join(num)}/({'*'.join(den)})"
+    table = {"dead_time": time() * (rng.random() < 0.8)}
+    if rng.random() < 0.5:
         table |= {"pv": {"range": [-50, 150]}, "mv": {"range": [-5, 5]}, "sample_time": time() / 10}
     return load_plant(text, **table)
 
 
 def random_vessel(seed):
     """It takes from half a minute to some hours to drain, and its pump can hold it full."""
-    dice = random.Random(seed)
-    shape, height = SHAPES[seed % len(SHAPES)], dice.uniform(20, 200)
-    radius, ends = height * dice.uniform(0.1, 0.6), (dice.uniform(0.1, 0.95), dice.uniform(0.1, 0.95))
+    rng = random.Random(seed)
+    shape, height = SHAPES[seed % len(SHAPES)], rng.uniform(20, 200)
+    radius, ends = height * rng.uniform(0.1, 0.6), (rng.uniform(0.1, 0.95), rng.uniform(0.1, 0.95))
     dimensions = {
         "cylinder": {"radius": radius},
         "cone": {"top_radius": radius},
@@ -64,48 +64,48 @@ def random_vessel(seed):
         "annulus": {"radius": radius, "bottom_radius": radius * ends[0], "top_radius": radius * ends[1]},
         "sphere": {"radius": (radius := height / 2)},
     }[shape]
-    emptying, exponent = 10 ** dice.uniform(1.5, 4), dice.choice([0.5, 0.5, dice.uniform(0.4, 1)])
-    depth, full_flow = dice.choice([0, 0, dice.uniform(0, height / 2)]), math.pi * radius**2 * height / 2 / emptying
-    sample_time = emptying * 10 ** dice.uniform(-3, -1.7)
+    emptying, exponent = 10 ** rng.uniform(1.5, 4), rng.choice([0.5, 0.5, rng.uniform(0.4, 1)])
+    depth, full_flow = rng.choice([0, 0, rng.uniform(0, height / 2)]), math.pi * radius**2 * height / 2 / emptying
+    sample_time = emptying * 10 ** rng.uniform(-3, -1.7)
     valve = {"valve_coefficient": full_flow / (height + depth) ** exponent, "valve_exponent": exponent}
     return plant_from_table(
         {
             "type": "tank",
-            "pv": {"unit": "cm", "range": [0, height * dice.choice([1, 1, 1.1])]},
-            "mv": {"unit": "cm^3/s", "range": [0, full_flow * dice.uniform(1.1, 5)]},
-            "operating_point": height * dice.uniform(0.15, 0.85),
+            "pv": {"unit": "cm", "range": [0, height * rng.choice([1, 1, 1.1])]},
+            "mv": {"unit": "cm^3/s", "range": [0, full_flow * rng.uniform(1.1, 5)]},
+            "operating_point": height * rng.uniform(0.15, 0.85),
             "sample_time": sample_time,
-            "dead_time": sample_time * dice.choice([0, dice.uniform(0, 3), dice.uniform(3, 20)]),
+            "dead_time": sample_time * rng.choice([0, rng.uniform(0, 3), rng.uniform(3, 20)]),
             "parameters": {"shape": shape, "height": height, "outlet_depth": depth, **dimensions, **valve},
         }
     )
 
 
 def random_two_tanks(seed):
-    dice = random.Random(seed)
-    outlet, sample_time = 10 ** dice.uniform(-1.5, -0.3), 10 ** dice.uniform(-1, 0.3)
-    parameters = {"upper_outlet": outlet * dice.uniform(0.6, 2), "lower_outlet": outlet, "pump_gain": outlet}
-    parameters |= {"upper_height": 30, "lower_height": 30, "spill_share": dice.choice([0, 0.9])}
+    rng = random.Random(seed)
+    outlet, sample_time = 10 ** rng.uniform(-1.5, -0.3), 10 ** rng.uniform(-1, 0.3)
+    parameters = {"upper_outlet": outlet * rng.uniform(0.6, 2), "lower_outlet": outlet, "pump_gain": outlet}
+    parameters |= {"upper_height": 30, "lower_height": 30, "spill_share": rng.choice([0, 0.9])}
     return plant_from_table(
         {
             "type": "two-tanks",
-            "pv": {"unit": "cm", "range": [0, dice.choice([30, 35])]},
+            "pv": {"unit": "cm", "range": [0, rng.choice([30, 35])]},
             "mv": {"unit": "V", "range": [0, 10]},
-            "operating_point": dice.uniform(4, 10),
+            "operating_point": rng.uniform(4, 10),
             "sample_time": sample_time,
-            "dead_time": sample_time * dice.choice([0, dice.uniform(0, 10)]),
-            "parameters": {"measured": dice.choice(["upper", "lower", "lower"]), **parameters},
+            "dead_time": sample_time * rng.choice([0, rng.uniform(0, 10)]),
+            "parameters": {"measured": rng.choice(["upper", "lower", "lower"]), **parameters},
         }
     )
 
 
 def random_reactor(seed):
     """Henson and Seborg's with other parameters, at any temperature that leaves its jacket some room."""
-    dice, usual = random.Random(seed), case("reactor").parameters
+    rng, usual = random.Random(seed), case("reactor").parameters
     while True:
         names = ("flow", "ua", "heat_of_reaction", "rate_constant")
-        parameters = {name: getattr(usual, name) * dice.uniform(0.7, 1.3) for name in names}
-        timing = {"dead_time": dice.uniform(0, 3), "sample_time": dice.choice([0.2, 0.5])}
-        plant = case("reactor", parameters=parameters, operating_point=dice.uniform(310, 390), **timing)
+        parameters = {name: getattr(usual, name) * rng.uniform(0.7, 1.3) for name in names}
+        timing = {"dead_time": rng.uniform(0, 3), "sample_time": rng.choice([0.2, 0.5])}
+        plant = case("reactor", parameters=parameters, operating_point=rng.uniform(310, 390), **timing)
         if 10 < plant.mv.to_percent(plant.steady_state(plant.operating_point).mv) < 90:
             return plant

@@ -5,7 +5,7 @@ from tests.harness.waiting import until_node
 from tests.models.tuning.batches import case
 from twin import Design, Scenario, load_plant, simulate
 from twin.models.plants.catalogue import preset_names
-from twin.models.tuning.cautions import cautions, unstable_stretches
+from twin.models.runs.cautions import cautions, unstable_stretches
 from twin.models.tuning.tuner import resolve
 
 TANK = load_plant("conical-tank")

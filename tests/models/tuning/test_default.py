@@ -13,7 +13,7 @@ from twin import Design, Scenario, TwinError, load_plant, simulate, tune
 from twin.models.plants.catalogue import preset_names
 from twin.models.signals import Mode
 from twin.models.tuning.open_loop import OpenLoop
-from twin.models.tuning.rules import apply_rule
+from twin.models.tuning.rules import choose_rule, rule_settings
 from twin.models.tuning.tuner import resolve
 
 COLD = {"temperature": 324.48, "concentration": 0.8772}
@@ -83,13 +83,14 @@ def test_an_unstable_plant_is_held_and_a_high_ms_gets_a_warning(plant, keys):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(1000, 1020))
 def test_an_unstable_plant_is_held_if_any_lambda_holds_it(seed):
-    dice = random.Random(seed)
-    lags = "".join(f"({10 ** dice.uniform(-1.5, 1):.3f}s+1)" for _ in range(dice.randint(0, 2)))
-    plant = load_plant(f"exp(-{dice.uniform(0.1, 1.1):.3f}s)/((s-1){lags})")
+    rng = random.Random(seed)
+    lags = "".join(f"({10 ** rng.uniform(-1.5, 1):.3f}s+1)" for _ in range(rng.randint(0, 2)))
+    plant = load_plant(f"exp(-{rng.uniform(0.1, 1.1):.3f}s)/((s-1){lags})")
     model, found = plant.linearise(0), tune(plant)
     for lam in () if found.robustness.stable else np.geomspace(0.01, 1000, 300):
         with suppress(TwinError):
-            assert not OpenLoop(model, apply_rule("imc", model, lam, 0)).stable
+            design = Design(rule=choose_rule("imc", model), lambda_=lam)
+            assert not OpenLoop(model, rule_settings(model, design)).stable
     assert found.warnings or found.robustness.ms <= 2
 
 
@@ -125,10 +126,10 @@ def test_a_vessel_settles_at_every_level(plant, setpoints):
     ids=lambda plant: plant.type,
 )
 def test_a_random_vessel_overshoots_by_at_most_10_percent(plant):
-    tuning, dice = tune(plant), random.Random(plant.sample_time)
+    tuning, rng = tune(plant), random.Random(plant.sample_time)
     assert max(local.ms for local in tuning.across_range) <= 2
-    height, small = tuning.across_range[-1].pv, dice.uniform(0.2, 0.8)
-    for before, after in ((0.15, 0.85), (0.85, 0.15), (small, small + dice.choice([-0.05, 0.05]))):
+    height, small = tuning.across_range[-1].pv, rng.uniform(0.2, 0.8)
+    for before, after in ((0.15, 0.85), (0.85, 0.15), (small, small + rng.choice([-0.05, 0.05]))):
         lags = max(sum(plant.linearise(share * height).time_scales) for share in (before, after, 0.5))
         start = plant.changed({"operating_point": before * height})
         pv = trace(start, ((0, after * height),), 10 * tuning.design.lambda_ + 3 * lags, tuning.design)

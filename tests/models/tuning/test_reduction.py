@@ -58,10 +58,10 @@ def test_the_settings_do_not_jump_where_one_rule_of_the_reduction_meets_another(
 
 @pytest.mark.parametrize("seed", range(30))
 def test_a_tiny_change_of_a_random_plant_changes_simc_little(seed):
-    dice = random.Random(seed)
-    text = "({}s+1)({}s+1)exp(-{}s)/({}s+1)({}s+1)({}s+1)" + dice.choice(["", "s", "({}s+1)"])
-    times = [10 ** dice.uniform(-1.5, 1.5) for _ in range(7)]
-    nudged = [time * dice.choice([0.999, 1.001]) for time in times]
+    rng = random.Random(seed)
+    text = "({}s+1)({}s+1)exp(-{}s)/({}s+1)({}s+1)({}s+1)" + rng.choice(["", "s", "({}s+1)"])
+    times = [10 ** rng.uniform(-1.5, 1.5) for _ in range(7)]
+    nudged = [time * rng.choice([0.999, 1.001]) for time in times]
     for form in ("pi", "pid"):
         before, frequency = response(text.format(*times), rule="simc", form=form)
         assert response(text.format(*nudged), frequency, rule="simc", form=form)[0] == pytest.approx(before, rel=0.05)

@@ -18,11 +18,11 @@ PLANTS = [
 
 
 def random_loops(text, count):
-    model, dice = load_plant(text).linearise(0), random.Random(text)
+    model, rng = load_plant(text).linearise(0), random.Random(text)
     for _ in range(count):
-        kc, ti, td = 10 ** dice.uniform(-1.5, 1), 10 ** dice.uniform(0, 2), 10 ** dice.uniform(-1, 0.7)
-        shape = dice.choice([None, LeadLag(0.3, 0.2)])
-        yield model, Settings(kc * model.direction, ti, dice.choice([0, td]), filter=shape)
+        kc, ti, td = 10 ** rng.uniform(-1.5, 1), 10 ** rng.uniform(0, 2), 10 ** rng.uniform(-1, 0.7)
+        shape = rng.choice([None, LeadLag(0.3, 0.2)])
+        yield model, Settings(kc * model.direction, ti, rng.choice([0, td]), filter=shape)
 
 
 def controller(settings):

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 
 from twin import Design, Scenario, TwinError, load_plant, simulate, tune
 from twin.cli.options import RULE_HELP
-from twin.models.control.build import build_controller
 from twin.models.plants.catalogue import preset_names
-from twin.models.tuning.rules import RULES, apply_rule
+from twin.models.tuning.build import build_controller
+from twin.models.tuning.rules import RULES
 
 LAG = "2exp(-s)/(10s+1)"
 TWO_LAGS = "2exp(-s)/(10s+1)(5s+1)"
@@ -167,11 +167,6 @@ def test_a_run_gets_the_settings_that_tune_shows(keys):
 
 def test_only_the_plants_own_rule_takes_its_lambda():
     assert [tune("conical-tank", rule=rule).design.lambda_ for rule in ("imc", "imc-pi", "simc")] == [4, 4, 2]
-
-
-def test_a_rule_can_be_applied_to_a_bare_model():
-    found = apply_rule("imc", load_plant(LAG).linearise(0), None, 0.1)
-    assert (found.kc, found.ti) == pytest.approx((10 / 6, 10))
 
 
 @pytest.mark.slow

@@ -137,11 +137,11 @@ def test_a_limit_on_a_timestamp_that_is_missing_is_a_mistake():
 def test_a_server_that_stamps_only_changes_raises_no_alarm(noise, drift):
     """A level sinks until the tank is empty. The PLC reads it, in whole counts, 20 times between two scans."""
     for seed in range(5):
-        dice, samples, sample = random.Random(seed), [], (None, 0)
+        rng, samples, sample = random.Random(seed), [], (None, 0)
         for cycle in range(16000):
             now = cycle / 40
             level = max(drift * (300 - now), 0)
-            value = round(level + dice.gauss(0, noise)) if level else 0
+            value = round(level + rng.gauss(0, noise)) if level else 0
             sample = sample if value == sample[0] else (value, now)
             samples += [sample] * (cycle % 20 == 0)
         assert first_alarm(samples) is None

@@ -30,38 +30,38 @@ def shown(channel, messages):
 
 @pytest.mark.parametrize("channel", WRONG, ids=["words", "bytes", "both"])
 def test_a_misread_float_is_never_good_near_zero(channel):
-    for dice in map(random.Random, range(200)):
-        level = dice.uniform(5, 240)
-        levels = [dice.gauss(level, 0.3) for _ in range(40)]
+    for rng in map(random.Random, range(200)):
+        level = rng.uniform(5, 240)
+        levels = [rng.gauss(level, 0.3) for _ in range(40)]
         levels += [math.nan] * 3 if channel.word_order == "little" else []  # swapped, that fault signal is a speck
         assert not [pv for pv in shown(channel, map(SENT.encode, levels)) if pv is not None and pv < 2]
 
 
 def test_swapped_words_are_found_in_an_empty_tank():
-    for dice in map(random.Random, range(200)):
-        levels = [dice.gauss(0, 0.05) for _ in range(10)] + [5.0 * n + dice.random() for n in range(1, 9)]
+    for rng in map(random.Random, range(200)):
+        levels = [rng.gauss(0, 0.05) for _ in range(10)] + [5.0 * n + rng.random() for n in range(1, 9)]
         assert shown(WRONG[0], map(SENT.encode, levels))[9:] == [None] * 9
 
 
 def test_an_order_that_changes_under_a_running_server_is_noticed_at_once():
-    for dice in map(random.Random, range(200)):
-        messages = [channel.encode(dice.gauss(116, 0.3)) for channel in (SENT, WRONG[0]) for _ in range(20)]
+    for rng in map(random.Random, range(200)):
+        messages = [channel.encode(rng.gauss(116, 0.3)) for channel in (SENT, WRONG[0]) for _ in range(20)]
         assert shown(SENT, messages)[20:] == [None] * 20
 
 
 SIGNALS = {
-    "noise": lambda dice, n: dice.gauss(116, 2),
-    "empty": lambda dice, n: 0.0,
-    "empty with noise": lambda dice, n: dice.gauss(0, 0.05),
-    "a filter that decays to nothing": lambda dice, n: dice.uniform(50, 60) * 0.6**n,
-    "jumps": lambda dice, n: dice.gauss(200, 0.3) if n // 10 % 2 else abs(dice.gauss(0, 0.01)),
+    "noise": lambda rng, n: rng.gauss(116, 2),
+    "empty": lambda rng, n: 0.0,
+    "empty with noise": lambda rng, n: rng.gauss(0, 0.05),
+    "a filter that decays to nothing": lambda rng, n: rng.uniform(50, 60) * 0.6**n,
+    "jumps": lambda rng, n: rng.gauss(200, 0.3) if n // 10 % 2 else abs(rng.gauss(0, 0.01)),
 }
 
 
 @pytest.mark.parametrize("signal", SIGNALS.values(), ids=SIGNALS)
 def test_a_float_in_the_right_order_is_believed(signal):
-    for dice in map(random.Random, range(50)):
-        assert None not in shown(SENT, [SENT.encode(signal(dice, n)) for n in range(220)])[FIRST_LOOKS:]
+    for rng in map(random.Random, range(50)):
+        assert None not in shown(SENT, [SENT.encode(signal(rng, n)) for n in range(220)])[FIRST_LOOKS:]
 
 
 @pytest.mark.parametrize("bridge", BRIDGES[:2])

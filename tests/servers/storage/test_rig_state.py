@@ -48,7 +48,7 @@ async def test_a_rig_comes_back_as_it_was_left(tmp_path, act, expected):
 
 async def test_the_watchdog_covers_a_rig_that_comes_back_in_auto(tmp_path):
     faceplate = (await restarted(tmp_path, lambda loop: loop.select(Mode.AUTO))).faceplate
-    assert faceplate.watch(monotonic() + faceplate.plant.patience)
+    assert faceplate.watch(monotonic() + faceplate.plant.watchdog_time)
     assert faceplate.op == 0
 
 

@@ -5,14 +5,14 @@ from collections import deque
 from collections.abc import Callable
 
 from twin.models.control.balance import Balance
-from twin.models.control.build import build_controller
 from twin.models.control.controller import Controller
-from twin.models.control.design import Design
 from twin.models.control.guidance import guide
+from twin.models.design import Design
 from twin.models.performance.scorer import scorer_for
 from twin.models.plants.plant import Plant
-from twin.models.scenario import MAX_EVENTS, Change, Scenario
+from twin.models.runs.scenario import MAX_EVENTS, Change, Scenario
 from twin.models.signals import Mode, Sample
+from twin.models.tuning.build import build_controller
 
 SLEW = 5.0
 """Percent. An actuator that was still following the last output may have gone on this far the other way."""

@@ -1,7 +1,7 @@
 """A request for a controller, as a user or a preset states it."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NewType, Self
 
 from pydantic import Field, model_validator
 
@@ -138,3 +138,7 @@ class Design(Table):
         if self.form and default.rule in ("imc-pi", "imc-pid"):
             changes["rule"] = "imc"
         return default.model_copy(update=changes)
+
+
+Resolved = NewType("Resolved", Design)
+"""A design with nothing left open: it names its rule and lambda, or its gains. Only `tuner.resolve` makes one."""

@@ -1,34 +1,38 @@
 """From a design and a plant to a controller."""
 
-from twin.models.control.adaptive import AdaptivePi
+import math
+
+from twin.models.control.adaptive import AdaptivePi, OneLag
 from twin.models.control.controller import Builtin
-from twin.models.control.design import Design
 from twin.models.control.internal_model import InternalModel
 from twin.models.control.pid import Pid, Settings
 from twin.models.control.scheduled import ScheduledPid
 from twin.models.control.zoned import ZonedPid
+from twin.models.design import Design, Resolved
 from twin.models.errors import InputError
+from twin.models.plants.linear_model import LinearModel
 from twin.models.plants.plant import Plant
+from twin.models.tuning.classical import ultimate
 from twin.models.tuning.linearised import tuning_point
+from twin.models.tuning.reduction import reduce_to
 from twin.models.tuning.rules import INTERNAL_MODEL, default_lambda
 from twin.models.tuning.tuner import resolve, settings_for
 
 
-def build_controller(plant: Plant, design: Design) -> Builtin:
-    design = resolve(plant, design)
+def build_controller(plant: Plant, request: Design) -> Builtin:
+    design = resolve(plant, request)
     controller = _build(plant, design)
     controller.design = design
     return controller
 
 
-def _build(plant: Plant, design: Design) -> Builtin:
+def _build(plant: Plant, design: Resolved) -> Builtin:
     if design.rule == INTERNAL_MODEL and design.lambda_:
         return InternalModel(plant.linearise(tuning_point(plant, design)), design.lambda_, plant)
     return _adaptive(plant, design, design.adapt) if design.adapt else build_pid(plant, design)
 
 
-def build_pid(plant: Plant, design: Design) -> Pid:
-    """For a resolved design."""
+def build_pid(plant: Plant, design: Resolved) -> Pid:
     point = tuning_point(plant, design)
     settings = settings_for(plant, design, point)
     if design.schedule in (None, "none") and not design.zones:
@@ -43,10 +47,24 @@ def build_pid(plant: Plant, design: Design) -> Pid:
     return ScheduledPid(tune_at, plant) if design.schedule == "continuous" else ZonedPid(tune_at, design.zones, plant)
 
 
-def _adaptive(plant: Plant, design: Design, rate: float) -> AdaptivePi:
+def _adaptive(plant: Plant, design: Resolved, rate: float) -> AdaptivePi:
     point = tuning_point(plant, design)
     start, model = settings_for(plant, design, point), plant.linearise(point)
     if start != Settings(start.kc, start.ti):
         raise InputError("only a plain PI can adapt, without derivative, weight or filter; try the rule imc-pi")
     reference_time = design.reference_time or design.lambda_ or default_lambda("imc-pi", model, plant.sample_time)
-    return AdaptivePi(start.kc, start.kc / start.ti if start.ti else 0.0, model, reference_time, rate, plant)
+    return AdaptivePi(start, _one_lag(model), reference_time, rate, plant)
+
+
+def _one_lag(model: LinearModel) -> OneLag:
+    try:
+        simple = reduce_to(1, model)
+        if not 0 < simple.t1 < math.inf:
+            raise InputError("it needs a plant that settles by itself, with a lag")
+    except InputError as error:
+        raise InputError(f"cannot adapt: {error}") from None
+    try:
+        ultimate_gain = ultimate(model)[0]
+    except InputError:
+        ultimate_gain = math.copysign(math.inf, simple.gain)
+    return OneLag(simple.gain, simple.t1, simple.delay, ultimate_gain)

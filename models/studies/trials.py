@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from twin.models.control.build import build_controller
-from twin.models.offline import Result, simulate
 from twin.models.plants.survey import can_hold
-from twin.models.scenario import Scenario
+from twin.models.runs.offline import Result, simulate
+from twin.models.runs.scenario import Scenario
+from twin.models.runs.typical import time_to_settle, typical_load, typical_setpoint
+from twin.models.studies.tune import Tuning
+from twin.models.tuning.build import build_controller
 from twin.models.tuning.linearised import tuning_point
-from twin.models.tuning.report import Tuning
-from twin.models.typical_run import time_to_settle, typical_load, typical_setpoint
 
 MAX_SAMPLES = 300_000
 AT_REST = 0.01

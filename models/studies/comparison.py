@@ -5,25 +5,26 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from twin.models.control.build import build_controller
 from twin.models.control.controller import Controller
-from twin.models.control.design import Design
-from twin.models.control.internal_model import InternalModel, ideal_sensitivity
+from twin.models.control.internal_model import InternalModel
 from twin.models.control.pid import Pid, Settings
+from twin.models.design import Design, Resolved
 from twin.models.errors import InputError
-from twin.models.offline import Progress, Result, simulate
 from twin.models.plants.catalogue import PlantSource, load_plant
 from twin.models.plants.mismatch import Mismatch, describe, mismatched, parse_mismatch
 from twin.models.plants.plant import Plant
-from twin.models.scenario import Scenario
+from twin.models.runs.offline import Progress, Result, simulate
+from twin.models.runs.scenario import Scenario
+from twin.models.runs.typical import complete, time_to_settle, typical_load, typical_setpoint
 from twin.models.signals import Mode
 from twin.models.tables import validate
+from twin.models.tuning.build import build_controller
+from twin.models.tuning.imc_robustness import ideal_sensitivity
 from twin.models.tuning.linearised import judged_model
 from twin.models.tuning.optimal import DEFAULT_MS
 from twin.models.tuning.robustness import maximum_sensitivity
 from twin.models.tuning.rules import INTERNAL_MODEL, RULES, applicable, choose_rule
 from twin.models.tuning.tuner import resolve
-from twin.models.typical_run import complete, time_to_settle, typical_load, typical_setpoint
 
 if TYPE_CHECKING:
     import pandas
@@ -146,7 +147,7 @@ def _usual_ms(plant: Plant) -> float:
 
 def _resolve_all(
     plant: Plant, rules: Sequence[str] | Mapping[str, Design] | None, ms: float
-) -> tuple[dict[str, Design], dict[str, str]]:
+) -> tuple[dict[str, Resolved], dict[str, str]]:
     model = judged_model(plant, Design())
     if rules is None:
         rules = [DEFAULT, *(name for name in applicable(model) if "ms" in RULES[name].takes)]

@@ -5,18 +5,19 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import groupby
 
-from twin.models.control.build import build_pid
-from twin.models.control.design import Design
-from twin.models.control.internal_model import holds
+from twin.models.design import Resolved
 from twin.models.plants.plant import Plant
-from twin.models.plants.survey import boundary, dynamics_only, holdable
-from twin.models.scenario import Scenario
+from twin.models.plants.survey import dynamics_only, holdable
+from twin.models.roots import boundary
+from twin.models.runs.scenario import Scenario
+from twin.models.runs.typical import typical_setpoint
+from twin.models.tuning.build import build_pid
+from twin.models.tuning.imc_robustness import holds
 from twin.models.tuning.linearised import held_model, judged_model, tuning_point
 from twin.models.tuning.open_loop import OpenLoop
 from twin.models.tuning.robustness import HIGH_MS, maximum_sensitivity
 from twin.models.tuning.rules import INTERNAL_MODEL, RULES
 from twin.models.tuning.tuner import settings_for
-from twin.models.typical_run import typical_setpoint
 
 POINTS = 40
 MAX_CHANGES = 20
@@ -28,14 +29,14 @@ Stretch = tuple[float, float]
 """From one PV to a higher one."""
 
 
-def cautions(plant: Plant, design: Design, scenario: Scenario | None = None) -> list[str]:
-    """For a resolved design. With a scenario, they cover the whole way from the plant's initial state."""
+def cautions(plant: Plant, design: Resolved, scenario: Scenario | None = None) -> list[str]:
+    """With a scenario, they cover the whole way from the plant's initial state."""
     stable, verdict = (True, []) if design.rule == INTERNAL_MODEL else _verdict(plant, design)
     found = _on_rule(plant, design) + verdict
     return found + _on_the_way(plant, design, scenario) if scenario and stable and not design.adapt else found
 
 
-def unstable_stretches(plant: Plant, design: Design) -> tuple[Stretch, ...]:
+def unstable_stretches(plant: Plant, design: Resolved) -> tuple[Stretch, ...]:
     """Where the plant could rest, but this controller cannot keep it. Gains that adapt have no answer."""
     return () if design.adapt else _unstable_stretches(dynamics_only(plant), dynamics_only(plant), design)
 
@@ -61,7 +62,7 @@ def unstable_text(plant: Plant, found: Sequence[Stretch]) -> str:
     return f"the loop is unstable {where} {plant.pv.unit}".strip()
 
 
-def _on_rule(plant: Plant, design: Design) -> list[str]:
+def _on_rule(plant: Plant, design: Resolved) -> list[str]:
     found = []
     if rule := RULES.get(design.rule or ""):
         found += [rule.warning] if rule.warning else []
@@ -71,7 +72,7 @@ def _on_rule(plant: Plant, design: Design) -> list[str]:
     return found
 
 
-def _verdict(plant: Plant, design: Design) -> tuple[bool, list[str]]:
+def _verdict(plant: Plant, design: Resolved) -> tuple[bool, list[str]]:
     """Whether the loop is stable where it is tuned, and what is to be said of that."""
     point = tuning_point(plant, design)
     settings, at = settings_for(plant, design, point), f" at {point:g} {plant.pv.unit}".rstrip() * plant.has_spans
@@ -86,7 +87,7 @@ def _verdict(plant: Plant, design: Design) -> tuple[bool, list[str]]:
     return True, []
 
 
-def _on_the_way(plant: Plant, design: Design, scenario: Scenario) -> list[str]:
+def _on_the_way(plant: Plant, design: Resolved, scenario: Scenario) -> list[str]:
     setpoints = [sp for _, sp in scenario.setpoints]
     if scenario.empty and not plant.initial:
         setpoints.append(typical_setpoint(plant))
@@ -110,14 +111,14 @@ def _on_the_way(plant: Plant, design: Design, scenario: Scenario) -> list[str]:
 
 
 @lru_cache(maxsize=256)
-def _unstable_stretches(plant: Plant, actual: Plant, design: Design) -> tuple[Stretch, ...]:
+def _unstable_stretches(plant: Plant, actual: Plant, design: Resolved) -> tuple[Stretch, ...]:
     if not (pvs := holdable(actual, POINTS)):
         return ()
     stable = _stability(plant, actual, design)
     return stretches(pvs, [stable(pv) for pv in pvs], stable)
 
 
-def _stability(plant: Plant, actual: Plant, design: Design) -> Callable[[float], bool]:
+def _stability(plant: Plant, actual: Plant, design: Resolved) -> Callable[[float], bool]:
     """Of the controller that was made for `plant`, at a PV of `actual`."""
     if design.rule == INTERNAL_MODEL:
         model = plant.linearise(tuning_point(plant, design))

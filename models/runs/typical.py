@@ -10,7 +10,7 @@ from twin.models.control.pid import Pid
 from twin.models.errors import InputError
 from twin.models.plants.plant import Plant
 from twin.models.plants.survey import can_hold, working_point
-from twin.models.scenario import Scenario
+from twin.models.runs.scenario import Scenario
 from twin.models.tuning.response import settling_horizon
 
 MAX_SAMPLES = 5_000_000

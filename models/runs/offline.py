@@ -4,20 +4,20 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from twin.models.control.build import build_controller
 from twin.models.control.controller import Builtin, Controller, name_of
-from twin.models.control.design import Design
 from twin.models.control.faceplate import Cause, Faceplate
+from twin.models.design import Design, Resolved
 from twin.models.errors import InputError
 from twin.models.performance.scorer import Scores
 from twin.models.plants.catalogue import PlantSource, load_plant
 from twin.models.plants.plant import Plant
 from twin.models.plants.simulator import Faults, Simulator
-from twin.models.run import Run
-from twin.models.scenario import Scenario
+from twin.models.runs.cautions import cautions
+from twin.models.runs.run import Run
+from twin.models.runs.scenario import Scenario
+from twin.models.runs.typical import complete
 from twin.models.signals import Mode, Sample
-from twin.models.tuning.cautions import cautions
-from twin.models.typical_run import complete
+from twin.models.tuning.build import build_controller
 
 if TYPE_CHECKING:
     import pandas
@@ -35,7 +35,7 @@ class Result:
     scores: Scores
     controller: str = ""
     """What it was, in words."""
-    _request: tuple[Design, Scenario] | None = None
+    _request: tuple[Resolved, Scenario] | None = None
 
     @property
     def warnings(self) -> list[str]:

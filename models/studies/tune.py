@@ -4,16 +4,16 @@ import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from twin.models.control.build import build_pid
-from twin.models.control.design import Design
 from twin.models.control.pid import Settings
+from twin.models.design import Design, Resolved
 from twin.models.errors import InputError
 from twin.models.plants.catalogue import PlantSource, load_plant
 from twin.models.plants.linear_model import LinearModel
 from twin.models.plants.plant import Plant
 from twin.models.plants.survey import holdable
+from twin.models.runs.cautions import cautions, stretches, unstable_text
 from twin.models.tables import validate
-from twin.models.tuning.cautions import cautions, stretches, unstable_text
+from twin.models.tuning.build import build_pid
 from twin.models.tuning.linearised import judged_model
 from twin.models.tuning.open_loop import OpenLoop
 from twin.models.tuning.robustness import Robustness, maximum_sensitivity, robustness
@@ -35,7 +35,7 @@ class LocalLoop(NamedTuple):
 @dataclass(frozen=True)
 class Tuning:
     plant: Plant
-    design: Design
+    design: Resolved
     """Gives this very controller to `simulate`."""
     settings: Settings
     """In the plant's units."""
@@ -72,8 +72,11 @@ def tune(plant: PlantSource, design: Design | None = None, /, **keys: Any) -> Tu
     if not isinstance(design, Design | None):
         raise InputError(f"give a Design, or its keys such as rule={design!r:.40}")
     plant = load_plant(plant)
-    design = validate(Design, {**(design or Design()).model_dump(exclude_none=True), **keys})
-    design = resolve(plant, design)
+    request = validate(Design, {**(design or Design()).model_dump(exclude_none=True), **keys})
+    return _tune(plant, resolve(plant, request))
+
+
+def _tune(plant: Plant, design: Resolved) -> Tuning:
     if design.rule == INTERNAL_MODEL or design.adapt:
         raise InputError(
             f"{'an adaptive PI' if design.adapt else INTERNAL_MODEL} has no fixed PID settings; simulate it"

@@ -1,0 +1,1 @@
+"""Closed loops through time: what happens in a run, and the controller's side of it."""

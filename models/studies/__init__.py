@@ -1,0 +1,1 @@
+"""Questions that take many tunings or runs to answer."""
