@@ -1,6 +1,5 @@
 """A connection to a server, and a handle on one of its plants."""
 
-import json
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager, suppress
 from datetime import datetime, timedelta
@@ -14,10 +13,11 @@ from asyncua.ua.uaerrors import UaError, UaStatusCodeError
 from twin.clients.batching import CallQueue
 from twin.clients.login import Login
 from twin.models.alarms import ALARMS
+from twin.models.control.causes import Cause, from_bits
 from twin.models.errors import InputError, RefusedError, TwinError
-from twin.models.nodes import NAMESPACE, PLANTS_FOLDER, Latest
-from twin.models.plants.catalogue import plant_from_table
-from twin.models.plants.plant import Plant
+from twin.models.nodes import LOOP_TYPE, NAMESPACE, PLANT_FOLDERS, PLANTS_FOLDER, Latest
+from twin.models.plants.definition import from_definition
+from twin.models.plants.description import LoopDescription
 from twin.models.signals import Reading
 from twin.models.tables import suggest
 
@@ -101,19 +101,40 @@ class Connection:
         return ua.NodeId(ua.String(path), ua.Int16(self._namespace))
 
     async def plant_names(self) -> list[str]:
-        with translated(self.url, "list the plants"):
-            children = await self.client.get_node(self.id(PLANTS_FOLDER)).get_children_descriptions()
-        return [child.BrowseName.Name for child in children]
+        """Of the loops: `tank` for a plant with one, and `quad.left` for each of a plant with several."""
+        names = []
+        for name, kind in (await self._children(PLANTS_FOLDER)).items():
+            names += [name] if kind == LOOP_TYPE else await self._loops_of(name)
+        return names
 
     async def plant(self, name: str) -> "PlantHandle":
-        return (await self.plants([name]))[0]
+        """One loop."""
+        first, *others = await self.loops([name])
+        if others:
+            raise InputError(f"{name} has several loops, and this takes one; name it, such as {first.name}")
+        return first
 
-    async def plants(self, names: Sequence[str]) -> list["PlantHandle"]:
-        served = await self.plant_names()
+    async def loops(self, names: Sequence[str]) -> list["PlantHandle"]:
+        """A plant's own name means all its loops."""
+        plants, found = await self._children(PLANTS_FOLDER), []
         for name in names:
-            if name not in served:
-                raise InputError(f"{self.url} has no plant {name!r}; {suggest(name, served)}")
-        return [PlantHandle(self, name) for name in names]
+            plant = name.partition(".")[0]
+            loops = (
+                [plant] if plants.get(plant) == LOOP_TYPE else await self._loops_of(plant) if plant in plants else []
+            )
+            if name not in (*plants, *loops):
+                raise InputError(f"{self.url} has no plant {name!r}; {suggest(name, loops or plants)}")
+            found += loops if name in plants else [name]
+        return [PlantHandle(self, name) for name in found]
+
+    async def _loops_of(self, plant: str) -> list[str]:
+        return [f"{plant}.{name}" for name, kind in (await self._children(plant)).items() if kind == LOOP_TYPE]
+
+    async def _children(self, path: str) -> dict[str, object]:
+        """Their names, and the identifiers of their types."""
+        with translated(self.url, "list the plants"):
+            children = await self.client.get_node(self.id(path)).get_children_descriptions()
+        return {child.BrowseName.Name: child.TypeDefinition.Identifier for child in children}
 
 
 Connector = Callable[[], AbstractAsyncContextManager[Connection]]
@@ -121,16 +142,24 @@ Connector = Callable[[], AbstractAsyncContextManager[Connection]]
 
 
 class PlantHandle:
-    """The nodes of one plant, by their names in the node table. A refusal raises RefusedError."""
+    """The nodes of one loop and of its plant, by their names in the node table. A refusal raises RefusedError."""
 
     def __init__(self, connection: Connection, name: str) -> None:
         self.connection, self.name = connection, name
-        self._tells_delivery = True
+        self.plant, _, self.loop = name.partition(".")
+        """The loop's own name is empty if the plant has no other."""
+        self._asks_for = 2.0
 
-    async def definition(self) -> Plant:
-        table = json.loads(await self.read("Definition"))
-        table.pop("model", None)  # a server must not send its clients to read files
-        return plant_from_table(table)
+    async def definition(self) -> LoopDescription:
+        return from_definition(await self.read("Definition"))
+
+    async def causes(self) -> list[Cause]:
+        """Why the loop is Safe."""
+        try:
+            return from_bits(await self.read("SafeCauses"))
+        except RefusedError:  # a server of an earlier release gives them only as a list of words
+            reasons = (await self.read("SafeReason")).split(", ")
+            return [cause for cause in Cause if cause.text in reasons]
 
     async def learnt_bias(self) -> float | None:
         """None if the server has learnt none yet, or is of a release that does not."""
@@ -164,14 +193,15 @@ class PlantHandle:
         )
 
     async def exchange(self, answer: Sequence[float]) -> Latest:
-        """A server of an earlier release cannot tell what the actuator has, and the OP stands in for that."""
-        if self._tells_delivery:
+        """A server of an earlier release tells less. The OP then stands in for what the actuator has."""
+        while self._asks_for:
             try:
-                return Latest(*(await self.call("Exchange", [*answer, 1.0]))[0])
+                numbers = (await self.call("Exchange", [*answer, self._asks_for]))[0]
+                return Latest(*numbers[:8])._replace(inputs=tuple(numbers[8:]))
             except RefusedError as refusal:
                 if refusal.status != _Codes.BadInvalidArgument:
                     raise
-                self._tells_delivery = False
+                self._asks_for -= 1
         latest = Latest(*(await self.call("Exchange", list(answer)))[0])
         return latest._replace(delivered=latest.op)
 
@@ -223,6 +253,8 @@ class PlantHandle:
         return [output.Value for output in result.OutputArguments or ()]
 
     def id(self, node: str) -> ua.NodeId:
+        if self.loop and node.partition(".")[0] in PLANT_FOLDERS:
+            return self.connection.id(f"{self.plant}.{node.replace('.Faults.', f'.Faults.{self.loop}.', 1)}")
         return self.connection.id(f"{self.name}.{node}" if node else self.name)
 
 

@@ -2,21 +2,25 @@
 
 import asyncio
 import logging
+from collections import Counter
 from collections.abc import Sequence
 
+from twin.clients.assignment import Assignment
 from twin.clients.connection import Connection, Connector, PlantHandle, UnreachableError
 from twin.clients.live import RETRY_PAUSE, LiveRun
+from twin.clients.meeting import Meeting
 
 log = logging.getLogger(__name__)
 
 
-async def control_loops(runs: Sequence[LiveRun], connect: Connector, stop: asyncio.Event) -> None:
+async def control_loops(work: Sequence[LiveRun] | Assignment, connect: Connector, stop: asyncio.Event) -> None:
     """Until every scenario has ended or `stop` is set. A server that is not there is waited for."""
-    complaint = ""
+    complaint, runs = "", work.runs if isinstance(work, Assignment) else work
     while not stop.is_set():
         try:
             async with connect() as connection:
                 complaint = ""
+                runs = await work.settle(connection) if isinstance(work, Assignment) else work
                 await _share(connection, [run for run in runs if not run.over], stop)
                 return
         except UnreachableError as error:
@@ -30,7 +34,11 @@ async def control_loops(runs: Sequence[LiveRun], connect: Connector, stop: async
 
 
 async def _share(connection: Connection, runs: Sequence[LiveRun], stop: asyncio.Event) -> None:
-    pairs = list(zip(runs, await connection.plants([run.name for run in runs]), strict=True))
+    pairs = list(zip(runs, await connection.loops([run.name for run in runs]), strict=True))
+    for name, size in Counter(plant.plant for _, plant in pairs if plant.loop).items():
+        start, end = Meeting(size), Meeting(size)
+        for run in (run for run, plant in pairs if plant.plant == name):
+            run.start, run.end = start, end
     # Whatever can be wrong with any of the requests is found before any plant is touched.
     for run, plant in pairs:
         await run.prepare(plant)

@@ -11,11 +11,12 @@ from time import monotonic
 from typing import Literal
 
 from twin.clients.connection import PlantHandle, UnreachableError
-from twin.models.control.faceplate import Cause
+from twin.clients.cycle import Cycle
+from twin.clients.meeting import Meeting
+from twin.models.control.causes import Cause
 from twin.models.design import Design, Resolved
 from twin.models.errors import InputError, RefusedError
-from twin.models.nodes import Answer
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 from twin.models.runs.cautions import Stretch, cautions, crossed, unstable_stretches, unstable_text
 from twin.models.runs.run import Run
 from twin.models.runs.scenario import Change, Scenario
@@ -50,6 +51,8 @@ class LiveRun:
         self.run: Run | None = None
         self.attached = self.over = False
         self.cycles = Histogram()
+        self.start, self.end = Meeting(1), Meeting(1)
+        """Of the runs on one plant. So all begin at one sample, and none sees another leave before its own last."""
         self._attachments = 0
         self._request = design
         self._design: Resolved
@@ -72,6 +75,9 @@ class LiveRun:
         definition = await plant.definition()
         if self._scenario.parameters and await plant.read("Kind") != "twin":
             raise InputError(f"{self.name} is a rig, so it has no Simulation.Parameters to step; leave those steps out")
+        feedforward = self._request.over(definition.controller).feedforward
+        if feedforward not in (None, "none") and await plant.read("Kind") != "twin":
+            raise InputError(f"{self.name} is a rig, which measures no input but its PV; give --feedforward none")
         if self.run is None or definition != self.run.plant:
             # Tuning can take seconds, in which the connection must be kept alive.
             self.run = await asyncio.to_thread(self._tune, definition)
@@ -99,7 +105,7 @@ class LiveRun:
                 await asyncio.sleep(RETRY_PAUSE)
                 await self.attach(plant)
 
-    def _tune(self, definition: Plant) -> Run:
+    def _tune(self, definition: LoopDescription) -> Run:
         self._scenario.check(definition)
         self._design = resolve(definition, self._request)
         controller = build_controller(definition, self._design)
@@ -109,7 +115,7 @@ class LiveRun:
         self.run.change_plant(definition, controller)
         return self.run
 
-    def _caution(self, definition: Plant) -> None:
+    def _caution(self, definition: LoopDescription) -> None:
         for caution in cautions(definition, self._design):
             log.warning("%s: %s", self.name, caution)
         self._unstable = list(unstable_stretches(definition, self._design))
@@ -122,7 +128,7 @@ class LiveRun:
             self._caution_on_the_way(self.run.plant, [sample.pv, sample.sp])
         self._sink(sample)
 
-    def _caution_on_the_way(self, definition: Plant, pvs: list[float]) -> None:
+    def _caution_on_the_way(self, definition: LoopDescription, pvs: list[float]) -> None:
         for stretch in crossed(self._unstable, pvs):
             self._unstable.remove(stretch)
             log.warning("%s: %s, which is on this run's way", self.name, unstable_text(definition, [stretch]))
@@ -131,7 +137,9 @@ class LiveRun:
         try:
             if not stop.is_set():
                 await self._resume(plant)
+                await self.start.attend()
                 await self._answer_samples(plant, stop)
+                await self.end.attend()
         except UnreachableError:
             raise
         except BaseException as error:
@@ -154,7 +162,7 @@ class LiveRun:
         chosen = await plant.read("ModeChosen")
         restarted = self._started and not chosen
         forgotten = restarted and await _is_as_new(plant)
-        if (forgotten or self._sp_is_unsent) and not math.isnan(self._sp):
+        if (forgotten or self._sp_is_unsent) and not math.isnan(self._sp) and not self.run.scorer.is_led:
             await self._write_sp(plant, self._sp)
         for change in self._changed_parameters.values() if restarted else ():
             await _make(change, plant)
@@ -162,19 +170,17 @@ class LiveRun:
         takes_over = not self._started and (self._on_start == "auto" or not chosen)
         if takes_over or (restarted and self._mode is Mode.AUTO):
             await plant.write("Mode", Mode.AUTO)
-        elif restarted and self._mode is Mode.SAFE and Cause.TRIP.value not in await plant.read("SafeReason"):
+        elif restarted and self._mode is Mode.SAFE and Cause.TRIP not in await plant.causes():
             await plant.call("GoSafe")
         log.info("%s: %s", self.name, "resumed" if self._started else "in control")
         self._started = True
 
     async def _answer_samples(self, plant: PlantHandle, stop: asyncio.Event) -> None:
-        run, seen = self.run, math.nan
-        answer: list[float] = []
+        run, cycle, asked_at = self.run, Cycle(plant), 0.0
         assert run is not None
         run.interrupt()
-        asked_at = 0.0
         while not stop.is_set():
-            latest = await plant.exchange(answer)
+            latest = await cycle.exchange()
             if asked_at:
                 self.cycles.add(monotonic() - asked_at)
                 asked_at = 0.0
@@ -182,15 +188,13 @@ class LiveRun:
                 self._follows_engineer = True
                 if not self._retune(latest.lambda_):
                     await plant.write("Tuning.Lambda", self._design.lambda_)
-            if latest.time == seen or math.isnan(latest.sp + latest.op):
-                await asyncio.sleep(latest.wait)
+            if not (sample := cycle.new_sample()):
+                await cycle.pause()
                 continue
 
-            seen, mode, asked_at = latest.time, Mode(int(latest.actual_mode)), monotonic()
-            await self._note_mode(plant, mode)
-            self._sp, op = run.respond(
-                Sample(seen, latest.sp, None if math.isnan(latest.pv) else latest.pv, latest.delivered, mode)
-            )
+            asked_at = monotonic()
+            await self._note_mode(plant, sample.mode)
+            self._sp, op = run.respond(sample, latest.inputs)
             if self._sp != latest.sp:
                 await self._write_sp(plant, self._sp)
             if run.finished:
@@ -198,16 +202,15 @@ class LiveRun:
             while run.changes_due:
                 await _make(change := run.changes_due[0], plant)
                 run.changes_due.popleft()  # only now, so that a lost connection does not lose it
-                if change.state is None:
+                if change.kind != "States":
                     self._changed_parameters[change.name] = change
-            answer = list(Answer(seen, latest.op, op, *(run.controller.gains or ())))
+            cycle.answer(op, run.controller.gains)
 
     async def _note_mode(self, plant: PlantHandle, mode: Mode) -> None:
         """Remember what an operator wants of the loop: Auto, Manual, or Safe by request or after a trip."""
-        if mode is Mode.SAFE:
-            reason = await plant.read("SafeReason")
-            if not any(cause.value in reason for cause in (Cause.TRIP, Cause.REQUESTED)):
-                mode = Mode(await plant.read("Mode"))
+        is_forced = mode is Mode.SAFE and not {Cause.TRIP, Cause.REQUESTED} & set(await plant.causes())
+        if is_forced or (mode is Mode.MANUAL and self.run and self.run.plant.inner_loop):
+            mode = Mode(await plant.read("Mode"))
         self._mode = mode
 
     async def _write_sp(self, plant: PlantHandle, sp: float) -> None:
@@ -252,4 +255,4 @@ async def _is_as_new(plant: PlantHandle) -> bool:
 
 
 async def _make(change: Change, plant: PlantHandle) -> None:
-    await plant.write(f"Simulation.{'Parameters' if change.state is None else 'States'}.{change.name}", change.value)
+    await plant.write(f"{'Simulation.' * (change.kind != 'Inputs')}{change.kind}.{change.name}", change.value)

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from twin.clients.connection import PlantHandle, UnreachableError
+from twin.clients.cycle import Cycle
 from twin.models.errors import InputError, RefusedError
 from twin.models.fitting.probing import AbortedError, Probe, Request
-from twin.models.nodes import Answer, Latest
 from twin.models.signals import Mode, Sample
 
 log = logging.getLogger(__name__)
@@ -52,30 +52,28 @@ async def run_probe(plant: PlantHandle, probe: Probe, record: Callable[[Sample],
 
 
 async def _drive(plant: PlantHandle, probe: Probe, record: Callable[[Sample], object], stop: asyncio.Event) -> None:
-    latest = Latest(*(await plant.call("Exchange", []))[0])
+    cycle = Cycle(plant)
+    latest = await cycle.exchange()
     if latest.actual_mode != Mode.MANUAL or latest.op != probe.resting_op:
         raise AbortedError("somebody changed the loop just as the test began")
     await plant.write("Mode", Mode.AUTO)
-    began, seen, op = math.nan, -math.inf, probe.resting_op
-    answer: list[float] = []
+    began, op = math.nan, probe.resting_op
     while not stop.is_set():
-        latest = Latest(*(await plant.call("Exchange", answer))[0])
+        before, latest = latest, await cycle.exchange()
         if latest.actual_mode != Mode.AUTO:
             raise AbortedError("the loop was taken out of Auto")
-        if latest.op != op or latest.time < seen:
+        if latest.op != op or latest.time < before.time:
             raise AbortedError("the watchdog or a reset moved the output")
-        if latest.time == seen:
-            with suppress(TimeoutError):
-                await asyncio.wait_for(stop.wait(), latest.wait)
+        if not (sample := cycle.new_sample()):
+            await cycle.pause()
             continue
-        began, seen = latest.time if math.isnan(began) else began, latest.time
-        pv = None if math.isnan(latest.pv) else latest.pv
-        wanted = probe.respond(seen - began, pv)
+        began = sample.time if math.isnan(began) else began
+        wanted = probe.respond(sample.time - began, sample.pv)
         if wanted is None:
             return
         op = wanted
-        record(Sample(seen - began, latest.sp, pv, op, Mode.AUTO))
-        answer = list(Answer(seen, latest.op, op))
+        record(sample._replace(time=sample.time - began, op=op))
+        cycle.answer(op)
     raise AbortedError("the test was stopped")
 
 

@@ -6,9 +6,10 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field
 
-from twin.models.control.faceplate import Cause, Faceplate
+from twin.models.control.causes import Cause
+from twin.models.control.faceplate import Faceplate
 from twin.models.errors import InputError, RefusedError
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 from twin.models.signals import Status
 from twin.models.tables import Table, suggest, validate
 from twin.models.units import In
@@ -81,7 +82,7 @@ class AlarmSettings(Table):
     off: tuple[str, ...] = ()
 
 
-def alarm_settings(plant: Plant, table: Any = None, where: str = "alarms") -> AlarmSettings:
+def alarm_settings(plant: LoopDescription, table: Any = None, where: str = "alarms") -> AlarmSettings:
     """A table laid over defaults that fit the room between the operating point and the trips."""
     if not isinstance(table, Mapping | None):
         raise InputError(f"{where}: should be a table")

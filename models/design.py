@@ -16,6 +16,7 @@ Seconds = Annotated[float | None, Field(ge=0, le=MAX_TIME), In("s")]
 Duration = Annotated[float | None, Field(ge=1e-9, le=MAX_LAMBDA), In("s")]
 
 _RULE_KEYS = ("rule", "lambda_", "ms", "form", "overshoot", "settling_time", "max_noise_gain", "zones")
+FEEDFORWARD_KEYS = ("feedforward", "feedforward_gain", "feedforward_lead", "feedforward_lag", "feedforward_delay")
 
 
 class Design(Table):
@@ -65,6 +66,14 @@ class Design(Table):
     """The rate at which a PI adapts its gains; 1 is the usual one."""
     reference_time: Duration = None
     """The lag of the response that it adapts towards."""
+
+    feedforward: str | None = None
+    """The free input to act on; "none" takes away the plant's own feedforward."""
+    feedforward_gain: float | None = Field(default=None, ge=-1e15, le=1e15)
+    """In units of the MV for one of the input. Without it, the gain and the times come from the model."""
+    feedforward_lead: Seconds = None
+    feedforward_lag: Seconds = None
+    feedforward_delay: Seconds = None
 
     @model_validator(mode="after")
     def _is_one_controller(self) -> Self:
@@ -124,12 +133,16 @@ class Design(Table):
         """
         if self.sp_rate is None and default.sp_rate:  # the plant needs its ramp, whatever controls it
             return self.model_copy(update={"sp_rate": default.sp_rate}).over(default)
+        if self.feedforward is None and default.feedforward:
+            inherited = {key: getattr(default, key) for key in FEEDFORWARD_KEYS if getattr(self, key) is None}
+            return self.model_copy(update=inherited).over(default)
         if self.kc or (default.kc and self._asks_for_a_rule):
             return self
         if self.rule:
             inherits = self.rule in ("imc", default.rule) and not (self.lambda_ or self.ms)
             return self.model_copy(update={"lambda_": default.lambda_, "ms": default.ms}) if inherits else self
         changes = self.model_dump(exclude_none=True)
+        changes |= {key: getattr(self, key) for key in FEEDFORWARD_KEYS}
         if self.lambda_ or self.ms:
             changes |= {"lambda_": self.lambda_, "ms": self.ms}
         if self.schedule or self.zones or self.adapt:

@@ -1,22 +1,36 @@
 """The OPC UA nodes of a loop. This one table drives the server, the clients and the reference page."""
 
 import math
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Literal, NamedTuple
 
 from twin.models.alarms import ALARMS, AlarmDefinition
 from twin.models.design import MAX_LAMBDA
-from twin.models.plants.plant import Plant, Quantity, quantities
+from twin.models.plants.description import LoopDescription
+from twin.models.plants.faults import ACTUATOR_FAULTS
+from twin.models.plants.quantities import MAX_STATE, Quantity, quantities
 from twin.models.plants.simulator import Faults
 
 NAMESPACE = "urn:process-twin"
 PLANTS_FOLDER = "Plants"
 LOOP_TYPE = "ProcessLoopType"
+PLANT_TYPE = "ObjectTypes/ProcessPlantType"
+"""No plant can have a name with a slash."""
 SPEEDS = (0.001, 1e6)
 
 DataType = Literal[
-    "Double", "Double[]", "String", "Boolean", "StatusCode", "ByteString", "LocalizedText", "Mode", "ActualMode"
+    "Double",
+    "Double[]",
+    "UInt32",
+    "String",
+    "Boolean",
+    "StatusCode",
+    "ByteString",
+    "LocalizedText",
+    "Mode",
+    "ActualMode",
 ]
 
 
@@ -48,10 +62,10 @@ class Variable:
     """Whether the attached controller writes it as a matter of routine, for which an operator's role is enough."""
     historized: bool = False
 
-    def unit_for(self, plant: Plant) -> str:
+    def unit_for(self, plant: LoopDescription) -> str:
         return self.unit.replace("{pv}", plant.pv.unit).replace("{mv}", plant.mv.unit).strip()
 
-    def range_for(self, plant: Plant) -> tuple[float, float] | None:
+    def range_for(self, plant: LoopDescription) -> tuple[float, float] | None:
         if isinstance(self.range, str):
             return (plant.pv if self.range == "pv" else plant.mv).range
         return self.range
@@ -112,6 +126,8 @@ class Latest(NamedTuple):
     """Seconds until it is worth asking for the next sample."""
     delivered: float = math.nan
     """The output that the actuator has. It is sent only to a controller that asks, since older ones expect seven."""
+    inputs: tuple[float, ...] = ()
+    """The plant's free inputs at this sample. They follow as further numbers, likewise."""
 
 
 COMMON: tuple[Node, ...] = (
@@ -129,8 +145,14 @@ COMMON: tuple[Node, ...] = (
     ),
     Variable("MV", "Double", "What the actuator has, in its unit; Bad while it cannot be delivered", "{mv}", "mv"),
     Variable("Mode", "Mode", "The mode that was asked for", writer=Role.OPERATOR, historized=True),
-    Variable("ActualMode", "ActualMode", "As Mode, or Safe while the safe output is forced", historized=True),
+    Variable(
+        "ActualMode",
+        "ActualMode",
+        "As Mode; Safe while the safe output is forced, and Manual while it tracks an inner loop",
+        historized=True,
+    ),
     Variable("SafeReason", "String", "Why the loop is Safe; empty when it is not"),
+    Variable("SafeCauses", "UInt32", "The same for programs, with one bit for each cause"),
     Variable("ModeChosen", "Boolean", "False until somebody writes Mode or calls GoSafe"),
     Variable("Controller", "String", "The name of the attached controller; empty when there is none"),
     Variable("Kind", "String", "twin or rig"),
@@ -198,7 +220,8 @@ COMMON: tuple[Node, ...] = (
             Argument(
                 "Answer",
                 "Double[]",
-                "Time, OP as seen, new OP, Kc, Ti, Td; or empty. Add a 1 to ask for the delivered output",
+                "Time, OP as seen, new OP, Kc, Ti, Td; or empty. "
+                "Add a 1 to ask for the delivered output, or a 2 for the plant's free inputs too",
             ),
         ),
         (Argument("Latest", "Double[]", "Time, SP, PV, OP, ActualMode, Lambda, seconds to wait, delivered output"),),
@@ -230,7 +253,7 @@ SIMULATION: tuple[Node, ...] = (
 )
 
 
-def shadow_nodes(plant: Plant) -> tuple[Variable, ...]:
+def shadow_nodes(plant: LoopDescription) -> tuple[Variable, ...]:
     """The nodes under `Shadow` that depend on the kind of plant."""
     drifting = [each for each in plant.tunable_parameters() if each.name == plant.drifting_parameter]
     return tuple(
@@ -240,16 +263,59 @@ def shadow_nodes(plant: Plant) -> tuple[Variable, ...]:
     )
 
 
-def model_nodes(plant: Plant) -> tuple[Variable, ...]:
-    """The nodes under `Simulation` that depend on the kind of plant."""
-    groups: tuple[tuple[str, DataType, tuple[Quantity, ...]], ...] = (
-        ("States", "Double", plant.states),
-        ("Parameters", "Double", plant.tunable_parameters()),
-        ("Faults", "Double", quantities(Faults(), plant.units)),
-        ("Faults", "Boolean", quantities(Faults(), plant.units, bool)),
+STEP_ALL = Method(
+    "Simulation.Step",
+    "Advance one sample, with the loops' outputs as they are",
+    outputs=(Argument("Time", "Double", "Plant time after the step"),),
+    cyclic=True,
+)
+"""Takes the place of the other `Step` on a plant with several loops."""
+
+PLANT_FOLDERS = ("Simulation", "Inputs", "Outputs")
+"""They belong to the plant, however many loops it has."""
+
+
+def model_nodes(plant: LoopDescription) -> tuple[Variable, ...]:
+    """The nodes under `Simulation` that depend on the kind of plant, for a plant with one loop."""
+    return (*physics_nodes(plant), *fault_nodes(plant))
+
+
+def physics_nodes(plant: LoopDescription) -> tuple[Variable, ...]:
+    return (
+        *_writable("Simulation.States", plant.states),
+        *_writable("Simulation.Parameters", plant.tunable_parameters()),
     )
+
+
+def fault_nodes(loop: LoopDescription, folder: str = "Simulation.Faults") -> tuple[Variable, ...]:
+    """The outer loop of a cascade has a sensor, but no actuator."""
+    numbers, switches = (
+        [
+            each
+            for each in quantities(Faults(), loop.units, kind)
+            if not (loop.inner_loop and each.name in ACTUATOR_FAULTS)
+        ]
+        for kind in (float, bool)
+    )
+    return (*_writable(folder, numbers), *_writable(folder, switches, "Boolean"))
+
+
+def signal_nodes(inputs: Collection[Quantity], outputs: Collection[Quantity]) -> tuple[Node, ...]:
+    """For the signals of a twin that belong to no loop."""
+    return (
+        *[Folder("Inputs", "The inputs that no loop drives")] * bool(inputs),
+        *_writable("Inputs", inputs, role=Role.OPERATOR),
+        *[Folder("Outputs", "The outputs that no loop measures")] * bool(outputs),
+        *_writable("Outputs", outputs, role=None),
+    )
+
+
+def _writable(
+    folder: str, members: Iterable[Quantity], data_type: DataType = "Double", role: Role | None = Role.ENGINEER
+) -> tuple[Variable, ...]:
+    """A limit that is only there to keep numbers finite is no range to show."""
     return tuple(
-        Variable(f"Simulation.{folder}.{name}", data_type, description, unit, limits, Role.ENGINEER)
-        for folder, data_type, members in groups
+        Variable(f"{folder}.{name}", data_type, description, unit, limits if is_range else None, role)
         for name, unit, description, limits in members
+        for is_range in [limits and max(map(abs, limits)) < MAX_STATE]
     )

@@ -58,3 +58,12 @@ class Gains(NamedTuple):
     kc: float
     ti: float
     td: float
+
+
+class Feedforward(NamedTuple):
+    """MV = gain (lead s + 1) / (lag s + 1) exp(-delay s) input, in the plant's units and seconds."""
+
+    gain: float
+    lead: float = 0.0
+    lag: float = 0.0
+    delay: float = 0.0

@@ -1,12 +1,13 @@
 """Reading TOML files, and checking their tables so that every fault is named in one message."""
 
 import codecs
+import copy
 import difflib
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, Self, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
@@ -20,6 +21,13 @@ class Table(BaseModel):
     """A table of settings: immutable, with no unknown key and no NaN."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True, defer_build=True)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Without what was cached, which may have been worked out from the old values."""
+        other = super().model_copy(update=update, deep=deep)
+        for name in other.__dict__.keys() - type(self).model_fields:
+            del other.__dict__[name]
+        return other
 
 
 T = TypeVar("T", bound=Table)
@@ -58,8 +66,10 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
 def suggest(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name."""
     names = sorted(known)
-    close = difflib.get_close_matches(word.lower(), names, n=1)
-    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(names)}"
+    plain = {name.lower(): name for name in names}
+    if close := difflib.get_close_matches(word.lower(), plain, n=1):
+        return f"did you mean {plain[close[0]]!r}?"
+    return f"choose from {', '.join(names)}" if names else "it has none"
 
 
 def validate(kind: type[T], table: Any, where: str = "", context: Mapping[str, str] | None = None) -> T:
@@ -70,8 +80,22 @@ def validate(kind: type[T], table: Any, where: str = "", context: Mapping[str, s
         raise InputError("\n".join(_describe(kind, fault, where) for fault in error.errors())) from None
 
 
+def without_unknown_keys(kind: type[Table], table: Mapping[str, Any]) -> dict[str, Any]:
+    """At every depth."""
+    kept = copy.deepcopy(dict(table))
+    try:
+        kind.model_validate(kept)
+    except ValidationError as error:
+        for *path, key in (fault["loc"] for fault in error.errors() if fault["type"] == "extra_forbidden"):
+            inner: Any = kept
+            for step in path:
+                inner = inner[step]
+            del inner[key]
+    return kept
+
+
 def _describe(kind: type[Table], fault: ErrorDetails, where: str) -> str:
-    location = [str(part) for part in fault["loc"]]
+    location = [str(part)[:80] for part in fault["loc"] if part != "[key]"]
     if fault["type"] == "extra_forbidden":
         problem = f"unknown key; {suggest(location[-1], _keys(kind, location[:-1]))}"
     elif fault["type"] == "missing":

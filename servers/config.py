@@ -12,7 +12,11 @@ from twin.models.alarms import AlarmSettings, alarm_settings
 from twin.models.control.manual_watch import MAX_TIMEOUT
 from twin.models.errors import InputError
 from twin.models.nodes import LOOP_TYPE, PLANTS_FOLDER, SPEEDS
+from twin.models.plants.builtin import BuiltinPlant
 from twin.models.plants.catalogue import plant_from_table
+from twin.models.plants.description import LoopDescription
+from twin.models.plants.loop_faults import loop_faults, loop_tables
+from twin.models.plants.own import MultiLoopPlant
 from twin.models.plants.plant import Plant
 from twin.models.plants.simulator import Faults
 from twin.models.tables import Table, merge, read_toml, suggest, validate
@@ -57,10 +61,12 @@ class _File(Table):
 @dataclass(frozen=True)
 class PlantConfig:
     name: str
-    plant: Plant
-    faults: Faults
+    plant: Plant | MultiLoopPlant
+    loops: Mapping[str, LoopDescription]
+    """By their names within the plant, as are the faults and the alarms."""
+    faults: Mapping[str, Faults]
     bridge: BridgeConfig | None
-    alarms: AlarmSettings
+    alarms: Mapping[str, AlarmSettings]
     manual_timeout: float | None
 
 
@@ -100,9 +106,10 @@ def parse_config(table: Mapping[str, Any], folder: Path = Path()) -> Config:
     if not 0 < len(file.plants) <= MAX_PLANTS:
         raise InputError(f"a server needs from 1 to {MAX_PLANTS} plants, each in a table such as [plants.tank]")
     plants, faults = [], []
+    models: dict[str, Plant | MultiLoopPlant] = {}
     for name, values in file.plants.items():
         try:
-            plants.append(_parse_plant(name, values, folder, file.server))
+            plants.append(_parse_plant(name, values, folder, file.server, models))
         except InputError as error:
             faults.append(str(error))
     faults += conflicts({plant.name: plant.bridge for plant in plants if plant.bridge})
@@ -116,24 +123,41 @@ def parse_config(table: Mapping[str, Any], folder: Path = Path()) -> Config:
     return config.keeping_data_in(folder / file.server.data_dir.expanduser()) if file.server.data_dir else config
 
 
-def _parse_plant(name: str, table: Mapping[str, Any], folder: Path, server: ServerTable) -> PlantConfig:
+def _parse_plant(
+    name: str, table: Mapping[str, Any], folder: Path, server: ServerTable, models: dict[str, Plant | MultiLoopPlant]
+) -> PlantConfig:
+    """`models` are those met so far, by their tables. Like plants share one, since charting it takes time."""
     if not _NAME.fullmatch(name) or name in (LOOP_TYPE, PLANTS_FOLDER):
         raise InputError(f"{name!r:.80} cannot name a plant: use up to 64 letters, digits, '_' and '-'")
     where, values = f"plants.{name}", dict(table)
     bridge, faults, alarm_table = (values.pop(key, None) for key in ("bridge", "faults", "alarms"))
     timeout = validate(Supervision, {"manual_timeout": values.pop("manual_timeout", None)}, where).manual_timeout
-    for key in values.keys() - {"model", *Plant.model_fields}:
+    for key in values.keys() - {"model", "parameters", *Plant.model_fields}:
         # Otherwise a misspelt `bridge` would only be told that it is no value of the plant.
         if (hint := suggest(key, ("alarms", "bridge", "faults", "manual_timeout", "model"))).startswith("did"):
             raise InputError(f"{where}.{key}: unknown key; {hint}")
-    plant = plant_from_table(values, where, folder)
+    if repr(values) not in models:
+        models[repr(values)] = plant_from_table(values, where, folder)
+    plant = models[repr(values)]
     if plant.sample_time < MIN_SAMPLE_TIME and not server.lockstep:
         raise InputError(f"{where}.sample_time: should be at least {MIN_SAMPLE_TIME} s, except in lock-step")
-    alarms = alarm_settings(plant, alarm_table, f"{where}.alarms")
+    loops = plant.loops if isinstance(plant, BuiltinPlant) else _describe(plant, where)
+    alarms = {
+        key: alarm_settings(loops[key], {**shared, **own}, place)
+        for key, (place, own, shared) in loop_tables(
+            {} if alarm_table is None else alarm_table, plant, f"{where}.alarms"
+        ).items()
+    }
     if bridge is None:
-        plant.resting_op()
-        injected = validate(Faults, faults or {}, f"{where}.faults", plant.units)
-        return PlantConfig(name, plant, injected, None, alarms, timeout)
+        for loop in loops.values():
+            loop.resting_op()
+        return PlantConfig(
+            name, plant, loops, loop_faults(plant, faults or {}, f"{where}.faults"), None, alarms, timeout
+        )
+    if not isinstance(plant, Plant):
+        raise InputError(f"{where}.bridge: it reaches one loop; serve each as a plant, with the model PLANT.LOOP")
+    if plant.controller.feedforward not in (None, "none"):
+        raise InputError(f'{where}.controller.feedforward: a bridge measures no input but the PV; set it to "none"')
     if faults is not None:
         raise InputError(f"{where}.faults: only a twin can be given faults, and the bridge table makes this a rig")
     if server.lockstep or server.speed != 1:
@@ -144,4 +168,13 @@ def _parse_plant(name: str, table: Mapping[str, Any], folder: Path, server: Serv
             f"{where}.bridge.timeout: the last PV would stay Good for {link.timeout:g} s after the rig fell silent; "
             f"give at most {plant.watchdog_time:g} s, or raise {where}.timeout too"
         )
-    return PlantConfig(name, plant, Faults(), link, alarms, timeout)
+    return PlantConfig(name, plant, loops, {}, link, alarms, timeout)
+
+
+def _describe(plant: Plant | MultiLoopPlant, where: str) -> Mapping[str, LoopDescription]:
+    from twin.models.tuning.describe import describe  # it loads numpy, which built-in plants do without
+
+    try:
+        return describe(plant)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None

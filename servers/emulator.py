@@ -37,6 +37,7 @@ class Emulator:
     """
 
     def __init__(self, plant: Plant, faults: Faults) -> None:
+        self._span = plant.pv
         self.simulator = Simulator(plant.changed({"sample_time": plant.sample_time / OVERSAMPLING}), faults)
         self.op_register = self._resting_register = round(OP.unscale(self.simulator.resting_op))
         self._reading = self.simulator.read()
@@ -46,7 +47,7 @@ class Emulator:
         if self._reading.value is None:
             return 0
         low, high = TRANSMITTER_RANGE
-        return min(max(round(PV.unscale(self._reading.value, self.simulator.plant.pv)), low), high)
+        return min(max(round(PV.unscale(self._reading.value, self._span)), low), high)
 
     def input_registers(self) -> list[int]:
         return [self.pv_register]

@@ -29,7 +29,7 @@ class Source(NamedTuple):
     """Metrics, and the things that they describe, each with its labels."""
 
     metrics: Sequence[Metric[Any]]
-    subjects: Sequence[tuple[dict[str, str], Any]]
+    subjects: Iterable[tuple[dict[str, str], Any]]
 
 
 class _Site(Collector):

@@ -10,12 +10,13 @@ from typing import Literal
 
 from twin.models.alarms import Alarms, AlarmSettings, alarm_settings
 from twin.models.control.balance import Balance
-from twin.models.control.faceplate import Cause, Faceplate, within
+from twin.models.control.causes import Cause
+from twin.models.control.faceplate import Faceplate, within
 from twin.models.control.manual_watch import MAX_TIMEOUT
 from twin.models.design import MAX_LAMBDA
 from twin.models.errors import RefusedError
 from twin.models.performance.scorer import scorer_for
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 from twin.models.shadow.observer import Estimate, Observer
 from twin.models.signals import Gains, Reading, Status
 from twin.models.telemetry import Histogram
@@ -42,7 +43,7 @@ class Loop:
     """Whoever changes it calls `announce`, or works inside `changing`, so that the listeners are told."""
 
     def __init__(
-        self, name: str, plant: Plant, kind: Literal["twin", "rig"], alarms: AlarmSettings | None = None
+        self, name: str, plant: LoopDescription, kind: Literal["twin", "rig"], alarms: AlarmSettings | None = None
     ) -> None:
         self.name, self.plant, self.kind = name, plant, kind
         self.faceplate = Faceplate(plant, plant.operating_point if kind == "twin" else math.nan)
@@ -58,10 +59,15 @@ class Loop:
         """Why there is no `delivered_op`."""
         self.op_is_mute = False
         """Whether `delivered_op` may be from a register that always reads as 0."""
+        self.obeys = self.answered = False
+        """Whether an output is in force as soon as it is written, and whether the controller has answered."""
+        self.free_inputs: tuple[float, ...] = ()
         self.gains = Gains(math.nan, math.nan, math.nan)
         self.engineers_lambda = plant.controller.lambda_ or math.nan
         self.sampled_at = self.changed_at = time.time()
         self.scans = 0
+        self.on_change: Callable[[Loop], None] = lambda _: None
+        """Is told before the alarms and the listeners, and may still change the loop."""
         self.listeners: list[Callable[[Loop], None]] = []
         self._controllers_lambda: float | None = None
         self._samples = self._samples_at_reset = 0
@@ -80,7 +86,12 @@ class Loop:
     @property
     def op_in_force(self) -> float:
         """What the actuator has, as far as that is known. A rate limit or the rig itself can keep it from the OP."""
-        return self.faceplate.op if self.kind == "twin" or self.delivered_op is None else self.delivered_op
+        return self.faceplate.op if self.obeys or self.delivered_op is None else self.delivered_op
+
+    @property
+    def shown(self) -> Hashable:
+        """What another loop of a cascade can change of this one."""
+        return self.faceplate.op, self.faceplate.actual_mode, self.faceplate.safe_reason
 
     @property
     def lambda_(self) -> float:
@@ -99,33 +110,40 @@ class Loop:
         faceplate = self.faceplate
         self.scans += 1
         self._samples += samples
-        self.reading, self.delivered_op, self.op_status, astray, self.op_is_mute = scanned
+        self.reading, self.delivered_op, self.op_status, astray, self.op_is_mute = scanned[:5]
+        self.obeys, self.free_inputs = scanned.obeys, scanned.free_inputs
         self.sampled_at = time.time()
-        if scanned.op is not None and math.isnan(faceplate.op):
-            faceplate.op = scanned.op
+        if scanned.op is not None:
+            faceplate.adopt(scanned.op)
         faceplate.observe(self.reading.value, self.lifetime, scanned.op is not None)
         self.alarms["OutputMismatch"].observe(None if scanned.op is None else astray, self.lifetime)
         self._score()
         self.balance.observe(faceplate.sp, self.reading.value, scanned.op, faceplate.actual_mode)
         if self.observer:
-            self.shadow = self.observer.observe(scanned.op, self.reading.value, samples, Cause.TRIP in faceplate.causes)
+            tripped = Cause.TRIP in faceplate.causes or Cause.CASCADE in faceplate.causes
+            self.shadow = self.observer.observe(scanned.op, self.reading.value, samples, tripped, scanned.inputs)
             self.alarms["Mismatch"].observe(self.shadow.mismatch, self.lifetime)
         self.announce(self.sampled_at)
 
     def reset(self, scanned: Scanned) -> None:
-        """Start a twin's time again. The mode and the controller stay, and so do the totals."""
+        """Start a twin's time again, before that sample is recorded. The mode, the controller and the totals stay."""
         self._samples_at_reset = self._samples
         self.faceplate.restart(self.plant.operating_point, scanned.op or 0.0)
         self.faceplate.manual.written_by(None, time.monotonic())
         self.scorer.forget_step(self.faceplate.sp)
         self.observer, self.shadow, self.balance = None, Estimate(), Balance(self.plant)
         self.alarms["Mismatch"].observe(False, self.lifetime)
-        self.record(scanned, 0)
 
     def write_sp(self, sp: float) -> None:
         with self.changing() as faceplate:
             faceplate.write_sp(sp)
             self._score()
+
+    def write_op(self, op: float, client: Hashable) -> None:
+        within("OP", op, *self.plant.op_limits)
+        with self.changing() as faceplate:
+            self.answered |= client == faceplate.controller
+            faceplate.write_op(op, client, time.monotonic())
 
     def write_gain(self, name: str, value: float, client: Hashable) -> None:
         with self.changing() as faceplate:
@@ -181,6 +199,7 @@ class Loop:
 
     def announce(self, at: float | None = None) -> None:
         self.changed_at = at or time.time()
+        self.on_change(self)
         if (self.faceplate.causes or self._logged_reason) and self.faceplate.safe_reason != self._logged_reason:
             reason = self._logged_reason = self.faceplate.safe_reason
             if reason:
@@ -195,6 +214,7 @@ class Loop:
     def _score(self) -> None:
         sp, op, mode = self.faceplate.sp, self.faceplate.op, self.faceplate.actual_mode
         if not math.isnan(sp):
+            self.scorer.set_led(self.faceplate.is_led, sp)
             self.scorer.add(self.lifetime, sp, self.reading.value, None if math.isnan(op) else op, mode)
 
 

@@ -42,7 +42,7 @@ def _shadow_states(loop: Loop) -> Value:
 
 
 def _shadow_parameters(loop: Loop) -> Value:
-    return {(name,): value / getattr(loop.plant.parameters, name) for name, value in loop.shadow.parameters.items()}
+    return {(name,): value / loop.plant.parameter(name) for name, value in loop.shadow.parameters.items()}
 
 
 _Metric = Metric[Loop]

@@ -1,189 +1,188 @@
-"""The scan cycle: when a loop takes its next sample."""
+"""A served plant: one backend, one clock, and its loops. It cannot tell a twin from a rig."""
 
 import asyncio
 import math
-from collections.abc import Hashable
+from collections.abc import Awaitable, Callable, Hashable, Mapping, Sequence
 from time import monotonic
 
-from twin.models.control.faceplate import Cause, within
+from twin.models.control.cascade import Cascade
+from twin.models.control.faceplate import within
 from twin.models.errors import RefusedError
-from twin.models.nodes import SPEEDS, Answer, Latest
-from twin.models.signals import Gains, Mode, Status
-from twin.servers.backends.backend import Backend
-from twin.servers.loop import Loop, checked_gain
-
-LONGEST_WAIT = 0.5
-"""Seconds. A controller asks at least this often, which is how a slow loop knows that it lives."""
-IDLE_WAIT = 0.02
-SCAN_ALLOWANCE = 0.002
-"""Seconds that a scan is given to finish before the controller asks for its result."""
-MAX_BACKLOG = 0.25
-"""Seconds that a twin makes up for after a delay. Beyond that its clock slips; it never skips a sample."""
-LINK_FAULTS = (Status.BAD_NO_COMMUNICATION, Status.BAD_DEVICE_FAILURE)
+from twin.models.nodes import SPEEDS
+from twin.models.signals import Mode, Status
+from twin.servers.backends.backend import Backend, Scanned
+from twin.servers.loop import Loop
+from twin.servers.pacing import Clock
 
 
 class Scan:
-    """Paces one loop in its own task, so a slow rig delays no other. A speed of 0 is lock-step."""
+    """It runs in a task of its own, so a slow rig delays no other plant."""
 
-    def __init__(self, loop: Loop, backend: Backend, speed: float = 1.0) -> None:
-        self.loop, self.backend = loop, backend
-        self.speed = speed
-        self.paused = False
+    def __init__(
+        self, name: str, loops: Mapping[str, Loop], backend: Backend, clock: Clock, cascades: Sequence[Cascade] = ()
+    ) -> None:
+        """`loops` are by their names within the plant."""
+        self.name, self.named, self.loops, self.backend, self.clock = name, loops, list(loops.values()), backend, clock
         self.was_reached = self.left_safe = False
-        """Whether the plant has ever answered, and whether it got its safe output when the scan ended."""
-        self._due = monotonic()
-        self._answered = False
-        self._last_answer = math.nan
-        self._driven = math.nan
+        """Whether the plant has ever answered, and whether it got its safe outputs when the scan ended."""
+        self.advanced_at = monotonic()
+        self._cascades, self._settling = cascades, False
+        self._driven = [math.nan] * len(loops)
+        self._busy, self._is_asked = asyncio.Lock(), False
         self._alarm_clock: asyncio.Future[None] | None = None
-        loop.listeners.append(lambda _: self._wake())
+        for loop in self.loops:
+            loop.on_change = self._note
 
     async def run(self, phase: float = 0.0) -> None:
         """Scan until cancelled, early by this share of a period. However it ends, the plant is left safe."""
-        loop, faceplate, task = self.loop, self.loop.faceplate, asyncio.current_task()
+        clock, task = self.clock, asyncio.current_task()
         assert task is not None
         try:
             await self._advance(0)
-            faceplate.manual.renew(monotonic())
-            await asyncio.sleep(0)  # the clock starts once the other loops have started too
-            self._due = monotonic() + self._period * (1 - phase)
+            for loop in self.loops:
+                loop.faceplate.manual.renew(monotonic())
+            await asyncio.sleep(0)  # the clock starts once the other plants have started too
+            clock.restart(phase)
             # Python 3.11's wait_for, which drivers use, loses a cancellation that comes together with the reply.
             while not task.cancelling():
                 await self._sleep()
                 now = monotonic()
-                if self.paused:
-                    faceplate.extend_watchdog(now)
-                if self.speed and faceplate.watch(now):
-                    loop.announce()
-                if now >= self._due and self._may_advance:
-                    await self._advance_on_time(now)
-                elif self._output_is_new:
-                    self._driven = faceplate.op
-                    if (delivered := await self.backend.drive(faceplate.op)) is not None:
-                        loop.delivered_op = delivered
+                for loop in self.loops:
+                    if clock.paused:
+                        loop.faceplate.extend_watchdog(now)
+                    if clock.speed and loop.faceplate.watch(now):
                         loop.announce()
+                if self._is_asked:
+                    self._is_asked = False
+                    await self._advance(1)
+                elif now >= clock.due and self._may_advance:
+                    await self._advance_on_time(now)
+                else:
+                    await self._drive()
         finally:
-            self.left_safe = await self.backend.close(loop.plant.safe_op)
+            self.left_safe = await self.backend.close([loop.plant.safe_op for loop in self.loops])
 
     def set_speed(self, speed: float) -> None:
         within("Speed", speed, *SPEEDS)
-        if not self.speed:
+        if not self.clock.speed:
             raise RefusedError(Status.BAD_INVALID_STATE, "the server runs in lock-step")
-        with self.loop.changing():
-            self.speed = speed
-            self._due = monotonic() + self._period
+        self.clock.speed = speed
+        self.clock.restart()
+        self.announce()
 
     def set_paused(self, paused: bool) -> None:
-        if paused != self.paused:
-            with self.loop.changing() as faceplate:
-                self.paused = paused
-                self._due = monotonic() + self._period
-                faceplate.extend_watchdog(monotonic())
+        if paused != self.clock.paused:
+            self.clock.paused = paused
+            self.clock.restart()
+            for loop in self.loops:
+                loop.faceplate.extend_watchdog(monotonic())
+            self.announce()
 
-    def write_op(self, op: float, client: Hashable) -> None:
-        within("OP", op, *self.loop.plant.op_limits)
-        with self.loop.changing() as faceplate:
-            self._answered |= client == faceplate.controller
-            faceplate.write_op(op, client, monotonic())
-
-    async def step(self, op: float, client: Hashable) -> None:
-        self.loop.faceplate.offer_op(op, client, monotonic())
-        self._due = monotonic() + self._period
-        await self._advance(1)
-
-    async def exchange(self, answer: Answer | None, client: Hashable) -> Latest:
-        """Take the controller's answer, and give it the latest sample. It never waits, and is safe to repeat."""
-        loop, faceplate, now = self.loop, self.loop.faceplate, monotonic()
-        faceplate.require_controller(client)
-        if answer:
-            self._take(answer, client, now)
-        if math.isnan(faceplate.sp + faceplate.op):  # there is nothing to answer yet
-            faceplate.hear(client, now)
-
-        if self._answered and faceplate.mode is Mode.AUTO and not self.speed and not self.paused:
-            await self._advance(1)
-        elif self._answered and self.speed > 1 and now >= self._due and self._may_advance:
-            await self._advance_on_time(now)
-        else:
+    def announce(self) -> None:
+        for loop in self.loops:
             loop.announce()
 
-        pv = loop.reading.value
-        wait = self._due - now + SCAN_ALLOWANCE if self.speed and not self.paused else IDLE_WAIT
-        return Latest(
-            loop.time,
-            faceplate.sp,
-            math.nan if pv is None else pv,
-            faceplate.op,
-            float(faceplate.actual_mode),
-            loop.lambda_,
-            min(wait if wait > 0 else IDLE_WAIT / 4, LONGEST_WAIT, loop.plant.watchdog_time / 4),
-            faceplate.op if loop.op_is_mute else loop.op_in_force,
-        )
+    async def step(self, op: float | None = None, client: Hashable = None) -> None:
+        """Take a sample now; with an output, for a plant with one loop."""
+        if op is not None:
+            self.loops[0].faceplate.offer_op(op, client, monotonic())
+        self.clock.restart()
+        await self._advance(1)
 
-    def _take(self, answer: Answer, client: Hashable, now: float) -> None:
-        """Only an answer to a recent sample counts, and it can be repeated only while that sample is the latest."""
-        loop, faceplate = self.loop, self.loop.faceplate
-        within("OP", answer.op, *loop.plant.op_limits)
-        gains = loop.gains
-        if math.isfinite(answer.kc + answer.ti + answer.td):
-            gains = Gains(*(checked_gain(name, getattr(answer, name)) for name in Gains._fields))
-        age = (loop.time - answer.time) / max(self.speed, 1)
-        if age and not (0 < age < loop.plant.watchdog_time and answer.time != self._last_answer):
-            return
-        if faceplate.actual_mode is Mode.AUTO and answer.seen_op == faceplate.op:
-            faceplate.offer_op(answer.op, client, now)
-        loop.gains, self._last_answer = gains, answer.time
-        self._answered |= not age
-        faceplate.hear(client, now)
+    async def reset(self, restart: Callable[[], Awaitable[Sequence[Scanned]]]) -> None:
+        """Start time again, with what `restart` finds once it has put the plant back to rest."""
+        async with self._busy:
+            found = await restart()
+            for loop, scanned in zip(self.loops, found, strict=True):
+                loop.reset(scanned)
+            self._take_in(found, 0)
+
+    async def hurry(self, now: float) -> bool:
+        """A controller has answered. If time was only waiting for that, take the next sample, and tell so."""
+        clock = self.clock
+        if self._busy.locked() or clock.paused or not any(loop.answered for loop in self.loops):
+            return False
+        if clock.speed:
+            if clock.speed <= 1 or now < clock.due or self.backend.may_block or not self._is_answered:
+                return False
+            await self._advance_on_time(now)
+            return True
+        if not (self._is_answered and any(loop.answered and loop.faceplate.mode is Mode.AUTO for loop in self.loops)):
+            return False
+        if self.backend.may_block:  # the caller's request may carry the answers for other plants too
+            self._is_asked = True
+            self._wake()
+            return False
+        await self._advance(1)
+        return True
 
     @property
-    def _period(self) -> float:
-        return self.loop.plant.sample_time / (self.speed or 1)
+    def _is_answered(self) -> bool:
+        return all(loop.answered or not loop.faceplate.expects_output for loop in self.loops)
 
     @property
     def _may_advance(self) -> bool:
-        """Faster than real time, a twin waits for its controller, so that speed never changes a trajectory."""
-        if self.paused or not self.speed:
-            return False
-        return self.speed <= 1 or self._answered or not self.loop.faceplate.expects_output
+        """Faster than real time, a plant waits for its controllers, so that speed never changes a trajectory."""
+        return self.clock.runs and (self.clock.speed <= 1 or self._is_answered)
 
-    @property
-    def _output_is_new(self) -> bool:
-        op = self.loop.faceplate.op
-        return self.loop.kind == "rig" and op != self._driven and not math.isnan(op)
+    def _is_new(self, place: int) -> bool:
+        """Whether an output should not wait for the next sample."""
+        loop = self.loops[place]
+        return not loop.obeys and loop.faceplate.op != self._driven[place] and not math.isnan(loop.faceplate.op)
+
+    async def _drive(self) -> None:
+        for place, loop in enumerate(self.loops):
+            if self._is_new(place):
+                self._driven[place] = loop.faceplate.op
+                if (delivered := await self.backend.drive(place, loop.faceplate.op)) is not None:
+                    loop.delivered_op = delivered
+                    loop.announce()
 
     async def _advance_on_time(self, now: float) -> None:
-        loop, timing, late = self.loop, self.loop.timing, now - self._due
-        missed = int(late / self._period)
-        if self.speed <= 1:  # any faster, it waits for its controller or runs flat out
-            timing.lateness.add(late)
-            timing.overruns += missed if loop.kind == "rig" else missed > 0
-        if loop.kind == "twin":
-            self._due = max(self._due, now - MAX_BACKLOG) + self._period
-            await self._advance(1)
-            return
-        if late >= loop.plant.watchdog_time:  # the server stood still, so the trip was as blind as with a cut link
-            loop.faceplate.force_safe(Cause.BAD_PV)
-            loop.announce()
-        await self._advance(1 + missed)  # a rig's time passes whether it is scanned or not
-        self._due += (1 + missed) * self._period
-        if loop.delivered_op is None or loop.reading.status in LINK_FAULTS:
-            timing.errors += 1
-        else:
-            timing.latency.add(monotonic() - now)
+        await self._advance(self.clock.tick(now, self.loops))
+        self.clock.scanned(now, self.loops)
 
     async def _advance(self, samples: int) -> None:
-        op = self._driven = self.loop.faceplate.op
-        scanned = await (self.backend.start() if math.isnan(op) else self.backend.scan(op))
-        self._answered = False
-        self.was_reached |= scanned.op is not None or scanned.reading.status != Status.BAD_NO_COMMUNICATION
-        self.loop.record(scanned, samples)
+        async with self._busy:
+            ops = self._driven = [loop.faceplate.op for loop in self.loops]
+            self._take_in(await (self.backend.start() if math.isnan(sum(ops)) else self.backend.scan(ops)), samples)
+
+    def _take_in(self, found: Sequence[Scanned], samples: int) -> None:
+        self.advanced_at = monotonic()
+        for loop, scanned in zip(self.loops, found, strict=True):
+            self.was_reached |= scanned.op is not None or scanned.reading.status != Status.BAD_NO_COMMUNICATION
+            loop.answered = False
+        for cascade in self._cascades:
+            cascade.pass_on({name: scanned.reading.value for name, scanned in zip(self.named, found, strict=True)})
+        self._settling = True  # no loop is announced before it has taken the sample in
+        for loop, scanned in zip(self.loops, found, strict=True):
+            loop.record(scanned, samples)
+        self._settling = False
+        self._settle()
+
+    def _note(self, changed: Loop) -> None:
+        if not self._settling:
+            self._settle(changed)
+        if self.clock.speed:
+            self._wake()
+
+    def _settle(self, changed: Loop | None = None) -> None:
+        """Let the other loops of a cascade follow a change. `changed` is being announced already."""
+        if self._cascades:
+            self._settling, before = True, [loop.shown for loop in self.loops]
+            for cascade in self._cascades:
+                cascade.settle()
+            for loop, shown in zip(self.loops, before, strict=True):
+                # A write of an inner loop's set point has moved the outer one's output already.
+                if loop is not changed and (loop.shown != shown or (changed and loop.plant.inner_loop)):
+                    loop.announce()
+            self._settling = False
 
     async def _sleep(self) -> None:
-        """Until the next sample, the watchdog's deadline, or a change."""
-        deadline = self.loop.faceplate.deadline if self.speed else math.inf
-        delay = min(self._due if self._may_advance else math.inf, deadline) - monotonic()
-        if delay <= 0 or self._output_is_new:
+        """Until the next sample, a watchdog's deadline, or a change."""
+        deadline = min(loop.faceplate.deadline for loop in self.loops) if self.clock.speed else math.inf
+        delay = min(self.clock.due if self._may_advance else math.inf, deadline) - monotonic()
+        if delay <= 0 or self._is_asked or any(map(self._is_new, range(len(self.loops)))):
             await asyncio.sleep(0)
             return
         events = asyncio.get_running_loop()
@@ -195,5 +194,5 @@ class Scan:
             timer.cancel()
 
     def _wake(self) -> None:
-        if self.speed and self._alarm_clock and not self._alarm_clock.done():
+        if self._alarm_clock and not self._alarm_clock.done():
             self._alarm_clock.set_result(None)

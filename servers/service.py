@@ -27,7 +27,7 @@ from twin.servers.tasks import in_background
 
 SECURE_TIME = 5.0
 GROUP = 10
-"""Loops that are scanned together. The groups are spread over the period, so that no loop queues behind all others."""
+"""Plants that are scanned together. The groups are spread over the period, so that none queues behind all others."""
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,8 @@ class Service:
 
     def require_left_safe(self) -> None:
         """For when the server has stopped. A rig that was off all along has not been left with anything."""
-        at_stake = [scan for scan in self._scans if scan.was_reached or scan.loop in self._began_safe]
-        if unsafe := [scan.loop.name for scan in at_stake if not scan.left_safe]:
+        at_stake = [scan for scan in self._scans if scan.was_reached or set(scan.loops) & set(self._began_safe)]
+        if unsafe := [scan.name for scan in at_stake if not scan.left_safe]:
             raise TwinError(f"the safe output did not reach {', '.join(unsafe)}; it may still be running, so check it")
 
 
@@ -80,7 +80,7 @@ async def serve(config: Config, on_growth: Callable[[], None] = lambda: None) ->
     host, port, metrics_port = settings.host, settings.port, settings.metrics_port
     security = prepare_security(settings)
     scans = [assemble(plant, settings) for plant in config.plants]
-    loops = [scan.loop for scan in scans]
+    loops = [loop for scan in scans for loop in scan.loops]
     history = History(loops, settings.history_days, settings.history_megabytes)
 
     # Building the standard nodes makes no garbage, and collecting it anyway would take a third of the start-up.
@@ -113,7 +113,7 @@ async def serve(config: Config, on_growth: Callable[[], None] = lambda: None) ->
 
         await state.begin()
         began_safe = [loop for loop in loops if loop.faceplate.causes]
-        stack.push_async_callback(lambda: state.end(scan.loop for scan in scans if scan.left_safe))
+        stack.push_async_callback(lambda: state.end(loop for scan in scans if scan.left_safe for loop in scan.loops))
 
         # The scans come last, so they end first: no safe output waits for a disk.
         chores = server.keep_house(), endpoint.publisher.run(), history.run(), state.run()

@@ -9,8 +9,9 @@ from asyncua import ua
 
 from twin.clients.connection import Connection, PlantHandle
 from twin.clients.page.values import plain
+from twin.models.control.causes import from_bits
 from twin.models.nodes import COMMON, SIMULATION, Variable, model_nodes
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 
 FAULTS = "Simulation.Faults."
 LIMITS = {"HighHigh": "HighHighLimit", "High": "HighLimit", "Low": "LowLimit", "Deviation": "HighLimit"}
@@ -22,7 +23,7 @@ _NOT_LIVE = ("Kind", "Model", "Definition", "SampleTime", "ModeChosen", "Simulat
 @dataclass(frozen=True)
 class LoopView:
     handle: PlantHandle
-    plant: Plant
+    plant: LoopDescription
     kind: str
     variables: dict[str, Variable]
     limits: dict[str, float]
@@ -45,7 +46,7 @@ class LoopView:
         return {
             "name": self.handle.name,
             "kind": self.kind,
-            "definition": plant.to_table(),
+            "definition": {key: value for key, value in plant.to_table().items() if key != "chart"},
             "step": plant.step_size,
             "limits": self.limits | {"TripLow": plain(low_trip), "TripHigh": plain(high_trip)},
             "units": {name: variable.unit_for(plant) for name, variable in self.variables.items()},
@@ -63,6 +64,7 @@ class LoopView:
         speed = 0 if values.get("Simulation.Paused") else values.get("Simulation.Speed", 1)
         return {
             "values": values,
+            "causes": [cause.name.lower() for cause in from_bits(values["SafeCauses"])],
             "quality": ua.StatusCode(ua.UInt32(pv.status)).name,
             "sampled": plain(pv.time),
             "overdue": (now - pv.time).total_seconds() > self.longest_silence(speed),

@@ -8,7 +8,7 @@ from twin.models.control.controller import Builtin
 from twin.models.control.filters import Filter, LeadLag
 from twin.models.control.pid import Settings
 from twin.models.errors import InputError
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 from twin.models.signals import Gains
 
 RATE_P, RATE_I = 9.9, 2.44
@@ -37,7 +37,9 @@ class AdaptivePi(Builtin):
     Inside, gains are multiplied by K, which makes them positive whatever the plant's sign and units.
     """
 
-    def __init__(self, start: Settings, simple: OneLag, reference_time: float, rate: float, plant: Plant) -> None:
+    def __init__(
+        self, start: Settings, simple: OneLag, reference_time: float, rate: float, plant: LoopDescription
+    ) -> None:
         kp, ki = start.kc, start.kc / start.ti if start.ti else 0.0
         self._gain, self._lag, self._reference_time = simple.gain, simple.lag, reference_time
         self._kp, self._ki = kp * simple.gain, ki * simple.gain
@@ -69,6 +71,10 @@ class AdaptivePi(Builtin):
     def take_over(self, sp: float, pv: float, op: float) -> None:
         if math.isfinite(sp + pv + op):
             self._restart(sp, pv, op)
+
+    def shift(self, change: float) -> None:
+        self._integral += change
+        self._wanted += change
 
     def _restart(self, sp: float, pv: float, op: float) -> None:
         self._sp, self._error, self._wanted, self._driving = sp, sp - pv, op, False

@@ -8,7 +8,9 @@ from itertools import groupby, islice
 from typing import NamedTuple
 
 from twin.models.errors import InputError
-from twin.models.plants.plant import Advance, Plant
+from twin.models.plants.description import LoopDescription
+from twin.models.plants.plant import Plant
+from twin.models.plants.stand_in import stand_in
 from twin.models.signals import Mode
 
 LEAST_SAMPLES, AVERAGED, MAX_UNREAD = 16, 4, 64
@@ -33,7 +35,7 @@ class Means(NamedTuple):
 class Balance:
     """Learns `bias`, in percent of OP, whenever the loop is calm. It covers loads and the errors of the model."""
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: LoopDescription) -> None:
         self.plant = plant
         self._bias: float | None = None
         self._is_sure, self._step = False, plant.step_size
@@ -78,18 +80,19 @@ class Balance:
 
     def foresee(self, pv: float) -> float:
         """The PV after the dead time, for a plant whose PV is its whole state."""
-        plant, outputs = self.plant, self._on_their_way
+        plant, outputs = self._stand_in, self._on_their_way
         state, unseen = plant.steady_state(pv).state, [*outputs][:1] * ((outputs.maxlen or 0) - len(outputs))
+        advance = plant.stepper()
         for op, alike in groupby((*unseen, *outputs)):
             mv = plant.mv.from_percent(op - (self.bias or 0.0))
-            state = self._advance(state, mv, len(list(alike)) * plant.sample_time)
+            state = advance(state, mv, len(list(alike)) * plant.sample_time)
         return plant.measure(state)
 
     def nearest(self, pv: float, sp: float) -> float:
         """The PV, or the nearest towards the set point that the model can have. Noise can read below an empty tank."""
         for share in LOOK_INSIDE:
             with suppress(InputError):
-                self.plant.steady_state(near := pv + share * (sp - pv))
+                self.plant.holding_mv(near := pv + share * (sp - pv))
                 return near
         return sp
 
@@ -100,11 +103,11 @@ class Balance:
         return (d1 * n0 - d0 * n1) / n0**2 * 100 / self.plant.mv.width
 
     @cached_property
-    def _advance(self) -> Advance:
-        return self.plant.stepper()
+    def _stand_in(self) -> Plant:
+        return stand_in(self.plant)
 
     def _modelled_op(self, pv: float) -> float:
-        return self.plant.mv.to_percent(self.plant.steady_state(pv).mv)
+        return self.plant.mv.to_percent(self.plant.holding_mv(pv))
 
     def _note(self, sp: float, before: Means, after: Means, mode: Mode) -> None:
         """A stuck valve and a frozen sensor are calm too. A PV that Auto holds, or is bringing in, rules them out."""
@@ -133,6 +136,6 @@ class Balance:
         with suppress(InputError):  # the model has no such state
             moving = self.inertia(pv) * (after.pv - before.pv) / (self._length * self.plant.sample_time)
             if abs(moving) < CALM and low + edge < pv < high - edge:
-                self.plant.steady_state(pv + edge)
+                self.plant.holding_mv(pv + edge)
                 return op - moving - self._modelled_op(pv)
         return None

@@ -1,5 +1,6 @@
 """What every controller offers."""
 
+from abc import abstractmethod
 from typing import Protocol
 
 from twin.models.design import Resolved
@@ -26,6 +27,10 @@ class Builtin(Controller):
     design: Resolved | None = None
     """What it was built from."""
 
+    @abstractmethod
+    def shift(self, change: float) -> None:
+        """Go on as if its last output had been higher by so much."""
+
 
 def name_of(controller: Controller) -> str:
     """For the title of a plot."""
@@ -35,4 +40,5 @@ def name_of(controller: Controller) -> str:
     parts = [design.rule, *(f"{name} {value:.4g}{unit}" for name, value, unit in gains if value)]
     parts += ["scheduled" if design.is_scheduled else None]
     parts += ["adaptive" if design.adapt else None, f"ramp of {design.sp_rate:g} a second" if design.sp_rate else None]
+    parts += [f"feedforward from {design.feedforward}" if design.feedforward_gain else None]
     return ", ".join(filter(None, parts))

@@ -8,8 +8,9 @@ from contextlib import suppress
 
 from twin.models.control.controller import Controller
 from twin.models.errors import InputError
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 from twin.models.plants.simulator import Simulator
+from twin.models.plants.stand_in import stand_in
 
 POINTS = 9
 TRIES = (2, 4, 8, 16, 32)
@@ -30,11 +31,11 @@ ARRIVED = 0.005
 class Easing:
     """A set point that starts at the PV, and closes in on the true one with a time constant of `seconds`."""
 
-    def __init__(self, plant: Plant, pv: float, sp: float, seconds: float) -> None:
+    def __init__(self, plant: LoopDescription, pv: float, sp: float, seconds: float) -> None:
         self.has_arrived = False
         self._shown = self._safest = pv
         self._seconds, self._step, self._passed = seconds, plant.step_size, 0.0
-        holding = plant.mv.to_percent(plant.steady_state(sp).mv)
+        holding = plant.mv.to_percent(plant.holding_mv(sp))
         self._safe_way = math.copysign(1, (plant.safe_op - holding) * plant.linearise(sp).direction)
 
     def follow(self, sp: float, pv: float, dt: float) -> float:
@@ -49,7 +50,7 @@ class Easing:
         return self._shown
 
 
-def plan_easing(controller: Controller, plant: Plant, pv: float, sp: float) -> Easing | None:
+def plan_easing(controller: Controller, plant: LoopDescription, pv: float, sp: float) -> Easing | None:
     """The quickest that passes a rehearsal on the model; None if the set point may jump.
 
     The controller's memory is used up.
@@ -65,7 +66,7 @@ def plan_easing(controller: Controller, plant: Plant, pv: float, sp: float) -> E
     return Easing(plant, pv, sp, min(overshoots, key=overshoots.__getitem__)) if overshoots else None
 
 
-def _runaway_time(plant: Plant, pv: float, sp: float) -> float:
+def _runaway_time(plant: LoopDescription, pv: float, sp: float) -> float:
     times = []
     for point in range(POINTS):
         with suppress(InputError):
@@ -75,10 +76,11 @@ def _runaway_time(plant: Plant, pv: float, sp: float) -> float:
     return max(min(times), plant.dead_time + plant.sample_time) if times else 0.0
 
 
-def _rehearse(controller: Controller, plant: Plant, pv: float, sp: float, seconds: float) -> float:
+def _rehearse(controller: Controller, plant: LoopDescription, pv: float, sp: float, seconds: float) -> float:
     """The overshoot from rest at the PV."""
-    (low, high), period, rest = plant.op_limits, plant.sample_time, plant.steady_state(pv)
-    op, simulator = min(max(plant.mv.to_percent(rest.mv), low), high), Simulator(plant, rest=rest)
+    (low, high), period, model = plant.op_limits, plant.sample_time, stand_in(plant)
+    simulator = Simulator(model, rest=model.equilibrium(pv))
+    op = min(max(simulator.resting_op, low), high)
     controller.take_over(pv, pv, op)
     easing, direction, worst = Easing(plant, pv, sp, seconds), math.copysign(1, sp - pv), 0.0
     for _ in range(round(HORIZON * seconds / period)):

@@ -2,30 +2,12 @@
 
 import math
 from collections.abc import Hashable
-from enum import Enum
 
+from twin.models.control.causes import ENDED_BY, Cause, Remedy
 from twin.models.control.manual_watch import ManualWatch
 from twin.models.errors import RefusedError
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 from twin.models.signals import Mode, Status
-
-
-class Cause(Enum):
-    """Why a loop is Safe, gravest first."""
-
-    TRIP = "trip"
-    BAD_PV = "bad PV"
-    OUTPUT_FAILED = "output failed"
-    REQUESTED = "GoSafe requested"
-    STATE_LOST = "saved state lost"
-    RESTARTED = "server restarted"
-    UNSTABLE_START = "start of an unstable rig"
-    MANUAL_TIMEOUT = "manual output timed out"
-    CONTROLLER_LOST = "controller lost"
-
-
-_OUTLAST_A_CHOICE = {Cause.TRIP, Cause.CONTROLLER_LOST}
-"""Every other cause ends when somebody writes the mode."""
 
 
 class _Outage:
@@ -47,10 +29,10 @@ class _Outage:
 class Faceplate:
     """`now` is monotonic wall time; `time` is plant time. SP and OP are NaN until a rig has first been read."""
 
-    def __init__(self, plant: Plant, sp: float = math.nan, op: float = math.nan) -> None:
+    def __init__(self, plant: LoopDescription, sp: float = math.nan, op: float = math.nan) -> None:
         self.plant = plant
         self.sp = sp
-        self.op = op
+        self._op = op
         self.mode = Mode.MANUAL
         self.mode_chosen = False
         """Whether anybody has written the mode or asked for Safe, as opposed to the server's starting that way."""
@@ -62,14 +44,27 @@ class Faceplate:
         self._no_pv, self._no_output = _Outage(plant.watchdog_time), _Outage(plant.watchdog_time)
         self._heard_at = 0.0
         self.manual = ManualWatch()
+        self.outer: Faceplate | None = None
+        """The loop that gives this one its set point, in a cascade."""
+        self.tracking = False
+        """Whether the output only follows the set point of an inner loop, since that is not in Auto."""
+
+    @property
+    def op(self) -> float:
+        return self._op
 
     @property
     def actual_mode(self) -> Mode:
-        return Mode.SAFE if self.causes else self.mode
+        return Mode.SAFE if self.causes else Mode.MANUAL if self.tracking else self.mode
 
     @property
     def safe_reason(self) -> str:
-        return ", ".join(cause.value for cause in Cause if cause in self.causes)
+        return ", ".join(cause.text for cause in Cause if cause in self.causes)
+
+    @property
+    def is_led(self) -> bool:
+        """Whether its set point moves by itself, with its PV or at the will of an outer loop."""
+        return self.outer is not None and (self.outer.tracking or self.outer.mode is Mode.AUTO)
 
     @property
     def expects_output(self) -> bool:
@@ -81,8 +76,10 @@ class Faceplate:
     @property
     def deadline(self) -> float:
         """The `now` at which whoever drives the output counts as lost."""
+        if self.mode is Mode.MANUAL and self.plant.inner_loop:
+            return math.inf  # its output is only a set point, and the inner loop has a watchdog of its own
         if self.mode is Mode.MANUAL:
-            return math.inf if self.op == self.plant.safe_op or math.isnan(self.op) else self.manual.deadline
+            return math.inf if self._op == self.plant.safe_op or math.isnan(self._op) else self.manual.deadline
         return self._heard_at + self.plant.watchdog_time if self.expects_output else math.inf
 
     def observe(self, pv: float | None, time: float, delivered: bool = True) -> None:
@@ -104,10 +101,11 @@ class Faceplate:
         if self._no_pv.since < math.inf:
             self._no_pv.end()
         if self.causes and self.mode is Mode.AUTO:
-            self.causes -= {Cause.BAD_PV, Cause.OUTPUT_FAILED} if delivered else {Cause.BAD_PV}
+            self._apply(Remedy.GOOD_PV_IN_AUTO)
+            if delivered:
+                self._apply(Remedy.OUTPUT_DELIVERED_IN_AUTO)
         if math.isnan(self.sp):
-            low, high = self.plant.sp_limits
-            self.sp = min(max(pv, low), high)
+            self.follow(pv)
         if not self._trip_low < pv < self._trip_high:
             self.force_safe(Cause.TRIP)
 
@@ -121,7 +119,36 @@ class Faceplate:
     def force_safe(self, cause: Cause) -> None:
         # The old output is forgotten, so clearing a cause never restarts a pump by itself.
         self.causes.add(cause)
-        self.op = self.plant.safe_op
+        self._op = self.plant.safe_op
+
+    def share_safe(self, safe: bool) -> None:
+        """Be Safe for as long as another loop of the cascade is."""
+        if safe:
+            self.force_safe(Cause.CASCADE)
+        else:
+            self._apply(Remedy.CASCADE_CLEAR)
+
+    def adopt(self, op: float) -> None:
+        """Take up the output that the plant was found with, unless there is one already."""
+        if math.isnan(self._op):
+            self._op = op
+
+    def obey(self, sp: float, op: float) -> None:
+        """Take an offline run's answer. It is within the limits, and needs no watchdog."""
+        self.sp = sp
+        if not self.causes:
+            self._op = op
+
+    def follow(self, sp: float | None) -> None:
+        """Take a set point that nobody wrote, as far as the range allows."""
+        if sp is not None:
+            low, high = self.plant.sp_limits
+            self.sp = min(max(sp, low), high)
+
+    def track(self, inner: "Faceplate") -> None:
+        """Take the output that stands for an inner loop's set point."""
+        if not self.causes:
+            self._op = inner.plant.pv.to_percent(inner.sp)
 
     def start_safe(self) -> None:
         """Take up no output that the rig was found with. Auto goes on once its controller is heard."""
@@ -130,9 +157,9 @@ class Faceplate:
 
     def restart(self, sp: float, op: float) -> None:
         """Forget what a plant that has been put back to rest had done."""
-        self.causes -= {Cause.TRIP, Cause.BAD_PV}
+        self._apply(Remedy.TWIN_RESET)
         self._no_pv.end()
-        self.sp, self.op = sp, self.plant.safe_op if self.causes else op
+        self.sp, self._op = sp, self.plant.safe_op if self.causes else op
 
     def resume(self, mode: Mode, chosen: bool, requested: bool, tripped: bool, now: float) -> None:
         """Take up what was in force before a restart.
@@ -153,19 +180,23 @@ class Faceplate:
     def reset_trip(self) -> None:
         if Cause.TRIP in self.causes and (self._pv is None or not self._trip_low < self._pv < self._trip_high):
             raise RefusedError(Status.BAD_INVALID_STATE, "the PV is not back inside the trip limit")
-        self.causes.discard(Cause.TRIP)
+        self._apply(Remedy.TRIP_RESET)
 
     def write_sp(self, sp: float) -> None:
-        self.sp = within("SP", sp, *self.plant.sp_limits)
+        within("SP", sp, *self.plant.sp_limits)
+        if self.outer and self.outer.actual_mode is Mode.AUTO:
+            raise RefusedError(Status.BAD_INVALID_STATE, f"{self.outer.plant.name} gives this loop its set point")
+        self.sp = sp
+        if self.outer:
+            self.outer.track(self)
 
     def select(self, mode: float, now: float) -> None:
         if mode not in (Mode.MANUAL, Mode.AUTO):
             raise RefusedError(Status.BAD_OUT_OF_RANGE, "Mode is 0 (Manual) or 1 (Auto)")
         self._arm_watchdog(now)
         self.mode, self.mode_chosen = Mode(int(mode)), True
-        self.causes &= _OUTLAST_A_CHOICE
+        self._apply(Remedy.MANUAL_CHOSEN if self.mode is Mode.MANUAL else Remedy.AUTO_CHOSEN)
         if self.mode is Mode.MANUAL:
-            self.causes.discard(Cause.CONTROLLER_LOST)
             self.manual.renew(now)
         elif self._no_pv.too_long:
             self.force_safe(Cause.BAD_PV)
@@ -175,16 +206,17 @@ class Faceplate:
 
     def write_op(self, op: float, client: Hashable, now: float) -> None:
         if not self.offer_op(op, client, now):
-            raise RefusedError(Status.BAD_INVALID_STATE, f"the loop is Safe: {self.safe_reason}")
+            reason = f"the loop is Safe: {self.safe_reason}" if self.causes else "the inner loop is not in Auto"
+            raise RefusedError(Status.BAD_INVALID_STATE, reason)
 
     def offer_op(self, op: float, client: Hashable, now: float) -> bool:
-        """As `write_op`, but a loop that is Safe just keeps its safe output and answers False."""
+        """As `write_op`, but a loop that is Safe, or tracks, just keeps its output and answers False."""
         within("OP", op, *self.plant.op_limits)
         if self.mode is Mode.AUTO:
             self.hear(client, now)
-        if self.causes:
+        if self.causes or self.tracking:
             return False
-        self.op = op
+        self._op = op
         self.manual.written_by(client, now)
         return True
 
@@ -192,12 +224,16 @@ class Faceplate:
         """Note that the controller is alive."""
         self.require_controller(client)
         self._heard_at = now
-        self.causes.discard(Cause.CONTROLLER_LOST)
+        self._apply(Remedy.CONTROLLER_HEARD)
 
     def extend_watchdog(self, now: float) -> None:
         """Start the wait for whoever drives afresh, as after a time in which there was nothing to answer."""
         self._heard_at = now
         self.manual.renew(now)
+
+    def _apply(self, remedy: Remedy) -> None:
+        if self.causes:
+            self.causes = {cause for cause in self.causes if remedy not in ENDED_BY[cause]}
 
     def _arm_watchdog(self, now: float) -> None:
         """Only outputs feed a running watchdog; writing the mode or attaching again does not."""

@@ -1,15 +1,17 @@
 """How a run brings a controller into the loop, and what set point it shows it."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 
 from twin.models.control.balance import Balance
 from twin.models.control.brake import Brake
 from twin.models.control.controller import Builtin, Controller
 from twin.models.control.easing import Easing, plan_easing
+from twin.models.control.feedforward import FeedforwardPath
 from twin.models.control.pid import Pid, Settings
 from twin.models.errors import InputError
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 
 AT_SET_POINT, HEADWAY = 0.05, 0.05
 """Shares of the plant's typical step."""
@@ -27,6 +29,13 @@ class Guided:
         self._easing: Easing | None = None
         self._load = self._left = 0.0
         self._foresees = self._flat_out = False
+        design, self._change = controller.design, 0.0
+        self._feedforward = FeedforwardPath(design, self._plant) if design and design.feedforward_gain else None
+
+    def watch(self, inputs: Sequence[float]) -> None:
+        """Take in the free inputs of a sample, in any mode."""
+        if self._feedforward:
+            self._change = self._feedforward.change(inputs)
 
     def take_over(self, sp: float, pv: float, op: float) -> None:
         """Without moving the output."""
@@ -60,7 +69,9 @@ class Guided:
         # as the PV makes headway, and left alone once that ends: only an integral finds a load that is not known yet.
         if self._foresees and (self._flat_out or abs(sp - pv) < self._left - HEADWAY * self._plant.step_size):
             self._rest_at(sp, pv)
-        wanted = controller.update(shown, pv, op, dt)
+        if self._change:
+            controller.shift(self._change)
+        wanted = controller.update(shown, pv, op + self._change, dt)
         if self._foresees:
             self._flat_out = wanted in self._plant.op_limits
             self._foresees = self._flat_out or abs(sp - pv) > self._plant.step_size
@@ -92,8 +103,11 @@ class Guided:
 class Checked:
     """A user's controller. It is shown the loop as it is, and its output is kept within the limits."""
 
-    def __init__(self, controller: Controller, plant: Plant) -> None:
+    def __init__(self, controller: Controller, plant: LoopDescription) -> None:
         self._controller, (self._low, self._high) = controller, plant.op_limits
+
+    def watch(self, inputs: Sequence[float]) -> None:
+        """It has no feedforward."""
 
     def take_over(self, sp: float, pv: float, op: float) -> None:
         self._controller.take_over(sp, pv, op)

@@ -6,8 +6,8 @@ import numpy as np
 
 from twin.models.control.controller import Builtin
 from twin.models.errors import InputError
+from twin.models.plants.description import LoopDescription
 from twin.models.plants.linear_model import LinearModel, Polynomial, multiply
-from twin.models.plants.plant import Plant
 from twin.models.plants.simulator import Simulator
 from twin.models.plants.transfer_function import TransferFunction
 from twin.models.tables import validate
@@ -18,7 +18,7 @@ class InternalModel(Builtin):
 
     gains = None
 
-    def __init__(self, model: LinearModel, lam: float, plant: Plant) -> None:
+    def __init__(self, model: LinearModel, lam: float, plant: LoopDescription) -> None:
         require_stable(model)
         self.model, self.lam = model, lam
         self._period, self._mv_per_percent = plant.sample_time, plant.mv.width / 100
@@ -30,6 +30,9 @@ class InternalModel(Builtin):
     def take_over(self, sp: float, pv: float, op: float) -> None:
         if math.isfinite(sp + pv + op):
             self._restart(op, sp - pv)
+
+    def shift(self, change: float) -> None:
+        self._bias += change
 
     def _restart(self, op: float, error: float) -> None:
         """An error that is there at the start is let in gradually, so that the output does not jump."""
@@ -50,7 +53,7 @@ class InternalModel(Builtin):
         # The output is held for a sample, so the value halfway through it is the one to send.
         halfway = self._advance(self._state, error, self._period / 2)
         self._state = self._advance(halfway, error, self._period / 2)
-        wanted = self._bias + self._inverse.measure(halfway) / self._mv_per_percent
+        wanted = self._bias + self._inverse.measure(halfway, error) / self._mv_per_percent
         return self._low if wanted < self._low else self._high if wanted > self._high else wanted
 
 

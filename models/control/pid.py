@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from twin.models.control.controller import Builtin
 from twin.models.control.filters import Filter, LeadLag
+from twin.models.plants.description import LoopDescription
 from twin.models.plants.linear_model import Polynomial, multiply, trim
-from twin.models.plants.plant import Plant
 from twin.models.signals import Gains
 
 
@@ -60,7 +60,7 @@ class Settings:
 class Pid(Builtin):
     """Anti-windup is by external reset: the integral follows the output that really acted, with time constant ti."""
 
-    def __init__(self, settings: Settings, plant: Plant) -> None:
+    def __init__(self, settings: Settings, plant: LoopDescription) -> None:
         self.settings = settings
         self._kc, self._ti, self._td = settings.kc, settings.ti, settings.td
         self._percent_per_mv = 100 / plant.mv.width
@@ -92,6 +92,10 @@ class Pid(Builtin):
         self._filters = (Filter(shape, sp), Filter(shape, pv)) if shape else None
         shape = self.settings.setpoint_filter
         self._setpoint_filter = Filter(shape, sp) if shape else None
+
+    def shift(self, change: float) -> None:
+        self._integral += change
+        self._wanted += change
 
     def retune(self, settings: Settings) -> None:
         """Change kc, ti and td without moving the output."""

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from twin.models.control.pid import Pid, Settings
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 from twin.models.plants.survey import modelled_range, working_point
 
 POINTS = 97
@@ -25,7 +25,7 @@ during a step the gains of the measured point are out of date: on the conical ta
 class ScheduledPid(Pid):
     """Tunes itself across the range and interpolates, so the gains, and with them the output, never jump."""
 
-    def __init__(self, tune_at: Callable[[float], Settings], plant: Plant) -> None:
+    def __init__(self, tune_at: Callable[[float], Settings], plant: LoopDescription) -> None:
         super().__init__(tune_at(working_point(plant)), plant)
         low, high = modelled_range(plant)
         self._first = low + MARGIN * (high - low)

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from twin.models.control.pid import Pid, Settings
 from twin.models.errors import InputError
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 
 DEFAULT_ZONES = 4
 HYSTERESIS = 0.02
@@ -18,7 +18,9 @@ HYSTERESIS = 0.02
 class ZonedPid(Pid):
     """Each zone is tuned at its middle. At a switch the integral takes up the difference, so OP does not jump."""
 
-    def __init__(self, tune_at: Callable[[float], Settings], boundaries: Sequence[float] | None, plant: Plant) -> None:
+    def __init__(
+        self, tune_at: Callable[[float], Settings], boundaries: Sequence[float] | None, plant: LoopDescription
+    ) -> None:
         span = plant.pv
         self._boundaries = boundaries or [
             span.from_percent(100 * zone / DEFAULT_ZONES) for zone in range(1, DEFAULT_ZONES)

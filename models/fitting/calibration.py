@@ -62,6 +62,8 @@ def calibrate(
     progress: Callable[[float], object] = lambda share: None,
 ) -> Calibration:
     """The input is the MV. `asked` names the parameters to fit, with any bounds; by default the log chooses."""
+    if plant.process.is_external:
+        raise InputError(f"cannot calibrate {plant.name}: its state cannot be copied; `twin identify` fits a log alone")
     experiment.require_response()
     _require_range(plant, experiment)
     parameters = plant_unknowns(plant, experiment.duration, asked or {})

@@ -7,7 +7,7 @@ from statistics import fmean, stdev
 from typing import Literal
 
 from twin.models.errors import InputError, TwinError
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 from twin.models.plants.survey import working_point
 
 REST_SAMPLES = 20
@@ -49,7 +49,7 @@ class Request:
 class Probe:
     """A test that starts from a PV and an OP. It refuses, before anything moves, what cannot stay within its limits."""
 
-    def __init__(self, plant: Plant, request: Request, pv: float, op: float) -> None:
+    def __init__(self, plant: LoopDescription, request: Request, pv: float, op: float) -> None:
         self.plant, self.kind, self.resting_op = plant, request.kind, op
         try:
             model = plant.linearise(pv)
@@ -167,7 +167,7 @@ class Probe:
             push = -push
 
 
-def _pv_limits(plant: Plant, request: Request, pv: float) -> Limits:
+def _pv_limits(plant: LoopDescription, request: Request, pv: float) -> Limits:
     """They keep clear of the trips, so that a test ends before the plant is shut down."""
     reach, margin = USUAL_REACH * plant.pv.width, TRIP_MARGIN * plant.pv.width
     limits = _inside(request.pv_limits or (pv - reach, pv + reach), plant.sp_limits)

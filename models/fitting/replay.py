@@ -37,14 +37,14 @@ class Replay:
         state: Sequence[float] = [
             min(value, each.range[1]) if each.range else value for value, each in zip(first, plant.states, strict=True)
         ]
-        pvs = [measure(state)]
+        pvs = [measure(state, earlier)]
         sensed = _sensed_state(plant) if self._guidance else None
         for mv, seconds, logged in zip(mvs.tolist(), self._seconds, self.kept.pv.tolist(), strict=False):
             if sensed is not None and logged == logged:
                 state = list(state)
                 state[sensed] -= math.expm1(-self._guidance * seconds) * (logged - pvs[-1])
             state = advance(state, mv, seconds)
-            pvs.append(measure(state))
+            pvs.append(measure(state, mv))
         return np.array(pvs)
 
     def residuals(self, plant: Plant, start: Sequence[float]) -> Series:

@@ -50,9 +50,7 @@ class Search:
         """Its parameters are checked; its operating point, which no replay uses, is not."""
         values = {unknown.name: value for unknown, value in zip(self.parameters, self.values(point), strict=False)}
         nominal, dead_time = self.nominal, values.pop(DEAD_TIME, self.nominal.dead_time)
-        table = {**nominal.parameters.model_dump(exclude_none=True), **values}
-        parameters = type(nominal.parameters).model_validate(table, context=nominal.units)
-        return nominal.model_copy(update={"parameters": parameters, "dead_time": dead_time})
+        return nominal.assuming(values).model_copy(update={"dead_time": dead_time})
 
     def at_rest(self, point: Series) -> Series:
         """The same parameters, starting from their own steady state at the first PV."""

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from twin.models.errors import InputError
-from twin.models.plants.plant import Plant, Quantity
+from twin.models.plants.plant import Plant
+from twin.models.plants.quantities import Quantity
 from twin.models.tables import suggest
 
 FACTOR = 5.0
@@ -91,7 +92,7 @@ def resting_state(plant: Plant, pv: float) -> Sequence[float]:
 
 def _parameter(plant: Plant, quantity: Quantity) -> Unknown:
     name, unit = quantity.name, quantity.unit
-    value, (least, most) = getattr(plant.parameters, name), _allowed(plant, name)
+    value, (least, most) = plant.parameter(name), _allowed(plant, name)
     span = next((span.width for span in (plant.mv, plant.pv) if span.unit == unit), None)
     if value > 0 and (least >= 0 or span is None) and (least, most) != (0, 1):
         return Unknown(name, unit, value, max(value / FACTOR, least), min(value * FACTOR, most))
@@ -103,7 +104,4 @@ def _allowed(plant: Plant, name: str) -> Bounds:
     """The limits that the plant's own description sets."""
     if name == DEAD_TIME:
         return 0.0, math.inf
-    marks = type(plant.parameters).model_fields[name].metadata
-    lows = [getattr(mark, key) for mark in marks for key in ("gt", "ge") if hasattr(mark, key)]
-    highs = [getattr(mark, key) for mark in marks for key in ("lt", "le") if hasattr(mark, key)]
-    return max(lows, default=-math.inf), min(highs, default=math.inf)
+    return plant.parameter_limits(name)

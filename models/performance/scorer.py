@@ -7,7 +7,7 @@ from twin.models.performance.noise import NoiseMeter
 from twin.models.performance.oscillation import Oscillation, OscillationMeter
 from twin.models.performance.step import SETTLING_BAND, StepResponse, StepScores
 from twin.models.performance.upset import Upsets, UpsetScores
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 from twin.models.signals import Mode
 from twin.models.telemetry import Histogram
 
@@ -61,6 +61,13 @@ class Scorer:
         self._time: float | None = None
         self._op: float | None = None
         self._samples_at_this_sp = 0
+        self.is_led = False
+
+    def set_led(self, led: bool, sp: float) -> None:
+        """A set point that moves by itself, as in a cascade, makes no steps and no upsets. Its errors still count."""
+        if led != self.is_led:
+            self.is_led = led
+            self.forget_step(sp)
 
     def add(self, time: float, sp: float, pv: float | None, op: float | None = None, mode: Mode = Mode.AUTO) -> None:
         """Take a sample. Repeating its time amends it, for a set point that was written after it was taken."""
@@ -80,11 +87,11 @@ class Scorer:
 
         if mode is not self._mode:
             self._follow_mode(mode)
-        moved = sp != self._step.target
+        moved = sp != self._step.target and not self.is_led
         if moved:
             self._follow_sp(sp)
         self._error = None if pv is None else abs(sp - pv)
-        if pv is not None and (dt > 0 or moved):
+        if pv is not None and (dt > 0 or moved) and not self.is_led:
             step = self._step
             if not step.over:
                 step.add(time, pv, op)
@@ -171,6 +178,6 @@ class Scorer:
                 self.overshoots.setdefault(self._mode, Histogram(OVERSHOOTS)).add(overshoot / 100)
 
 
-def scorer_for(plant: Plant, remembered: int = 1) -> Scorer:
+def scorer_for(plant: LoopDescription, remembered: int = 1) -> Scorer:
     """Without spans a plant has no scale, and the least upset counts."""
     return Scorer(remembered, plant.op_limits, plant.step_size if plant.has_spans else plant.typical_step)

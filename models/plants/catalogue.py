@@ -8,25 +8,33 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from twin.models.errors import InputError
+from twin.models.plants.builtin import BuiltinPlant
 from twin.models.plants.expression import EXAMPLE, looks_typed, parse_transfer_function
+from twin.models.plants.own import MultiLoopPlant, lay_over, own_plant
 from twin.models.plants.plant import Plant
 from twin.models.plants.reactor import Reactor
+from twin.models.plants.stated import StatedProcess
 from twin.models.plants.tank import Tank
 from twin.models.plants.transfer_function import TransferFunction
 from twin.models.plants.two_tanks import TwoTanks
-from twin.models.tables import merge, read_toml, suggest, validate
+from twin.models.registry import Registry
+from twin.models.tables import read_toml, suggest, validate
 
 if TYPE_CHECKING:
     import control
 
-TYPES: dict[str, type[Plant]] = {
+BUILTIN_TYPES: dict[str, type[BuiltinPlant]] = {
     "reactor": Reactor,
     "tank": Tank,
     "transfer-function": TransferFunction,
     "two-tanks": TwoTanks,
 }
+STATED_TYPES: dict[str, str] = {}
+TYPES = Registry[type[BuiltinPlant] | type[StatedProcess]](
+    "process_twin.plants", {**BUILTIN_TYPES, **STATED_TYPES}, StatedProcess, subclass=True
+)
 
-PlantSource: TypeAlias = "str | Path | Plant | control.LTI"
+PlantSource: TypeAlias = "str | Path | Plant | MultiLoopPlant | control.InputOutputSystem"
 
 MAX_NESTING = 8
 _PRESETS = resources.files("twin.models.presets")
@@ -40,19 +48,32 @@ def preset_table(name: str) -> dict[str, Any]:
     return tomllib.loads((_PRESETS / f"{name}.toml").read_text("utf-8"))
 
 
-def load_plant(source: PlantSource, /, **changes: Any) -> Plant:
+def load_plant(source: PlantSource, /, **changes: Any) -> Plant | MultiLoopPlant:
     """A preset by its name, a TOML file, a typed transfer function, or a python-control system.
 
     Keyword arguments override its values as a table would. That is how a python-control system gets a `dead_time`.
+    `quadruple-tank.left` or `quad.toml.left` is one loop of a plant with several, with the other inputs held.
     """
-    if isinstance(source, Plant):
+    if isinstance(source, Plant | MultiLoopPlant):
         return source.changed(changes) if changes else source
     if isinstance(source, str | Path):
         return plant_from_table({"model": str(source), **changes})
     return plant_from_table({**_system_table(source), **changes})
 
 
-def plant_from_table(table: Mapping[str, Any], where: str = "", folder: Path = Path()) -> Plant:
+def load_loop(source: PlantSource) -> Plant:
+    """For whatever works on one loop."""
+    return one_loop(load_plant(source), str(source) if isinstance(source, str | Path) else None)
+
+
+def one_loop(plant: Plant | MultiLoopPlant, known_as: str | None = None) -> Plant:
+    if isinstance(plant, Plant):
+        return plant
+    names = " or ".join(f"{known_as or plant.name}.{name}" for name, table in plant.tables.items() if table.mv)
+    raise InputError(f"{plant.name} has several loops, and this takes one; name it, as {names}")
+
+
+def plant_from_table(table: Mapping[str, Any], where: str = "", folder: Path = Path()) -> Plant | MultiLoopPlant:
     """A plant from its own values, laid over those of the preset or file that its `model` key names.
 
     `where` is the table's place in its file, for messages; a relative file is looked for in `folder`.
@@ -65,15 +86,20 @@ def plant_from_table(table: Mapping[str, Any], where: str = "", folder: Path = P
             raise InputError(f"give a `model` ({', '.join(preset_names())}) or a `type` ({', '.join(TYPES)})")
         if not isinstance(kind, str) or kind not in TYPES:
             raise InputError(f"unknown type {kind!r}; {suggest(str(kind), TYPES)}")
+        table, found = {"name": kind, **table}, TYPES[kind]
     except InputError as error:
         raise InputError(f"{prefix}{error}") from None
+    if issubclass(found, StatedProcess):
+        return own_plant(found, table, where)
     units = {key: str(table[key].get("unit", "")) for key in ("pv", "mv") if isinstance(table.get(key), Mapping)}
-    return validate(TYPES[kind], {"name": kind, **table}, where, units)
+    return validate(found, table, where, units)
 
 
 def _resolve(table: Mapping[str, Any], folder: Path, depth: int = 0) -> dict[str, Any]:
     changes = dict(table)
     model = changes.pop("model", None)
+    if isinstance(changes.get("file"), str):
+        changes["file"] = str((folder / changes["file"]).absolute())
     if model is None:
         return changes
     if not isinstance(model, str):
@@ -85,6 +111,11 @@ def _resolve(table: Mapping[str, Any], folder: Path, depth: int = 0) -> dict[str
     elif model.lower().endswith(".toml"):
         path = folder / model
         base = {"name": path.stem, **_resolve(read_toml(path), path.parent, depth + 1)}
+    elif (whole := model.rpartition(".")[0]) in preset_names() or whole.lower().endswith(".toml"):
+        plant = plant_from_table({"model": whole}, folder=folder)
+        if isinstance(plant, Plant):
+            raise InputError(f"{whole} has one loop, and is that loop; leave out {model[len(whole) :]!r:.60}")
+        base = plant.alone(model[len(whole) + 1 :]).to_table()
     elif looks_typed(model):
         base = {"type": "transfer-function", "name": model.strip()[:200], **asdict(parse_transfer_function(model))}
     else:
@@ -94,7 +125,7 @@ def _resolve(table: Mapping[str, Any], folder: Path, depth: int = 0) -> dict[str
         )
     for key in ("pv", "mv"):
         _keep_unit(key, base.get(key), changes.get(key))
-    return merge(base, changes)
+    return lay_over(base, changes)
 
 
 def _system_table(system: Any) -> dict[str, Any]:

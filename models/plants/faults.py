@@ -13,6 +13,7 @@ from twin.models.units import In
 
 LARGEST = 1e12
 """It keeps every sum of faults finite."""
+ACTUATOR_FAULTS = ("lag", "rate_limit", "stiction", "stuck", "leak")
 
 Size = Annotated[float, Field(ge=0, le=LARGEST)]
 Offset = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]

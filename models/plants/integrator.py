@@ -6,22 +6,25 @@ reactor ignites.
 
 import math
 from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 from twin.models.errors import InputError
 
 State = Sequence[float]
-Rates = Callable[[State, float], State]
-"""The time derivatives of the states, given the states and the actuator's value."""
+Held = TypeVar("Held")
+"""Whatever the rates depend on besides the state. It stays as it is throughout a call."""
 
 TOLERANCE = 1e-9
 """The error allowed in one step, as a share of each state's scale."""
 MAX_STEPS = 20_000
 
 
-def integrate(rates: Rates, scales: State, state: State, mv: float, seconds: float) -> State:
-    """The state after `seconds` with the actuator held at `mv`."""
+def integrate(
+    rates: Callable[[State, Held], State], scales: State, state: State, mv: Held, seconds: float, most: int = MAX_STEPS
+) -> State:
+    """The state after `seconds`, in at most so many steps. `rates` gives the time derivatives of the states."""
     remaining = step = seconds
-    for _ in range(MAX_STEPS):
+    for _ in range(most):
         try:
             trial, error = _try_step(rates, scales, state, mv, step)
         except (OverflowError, ZeroDivisionError):
@@ -37,7 +40,9 @@ def integrate(rates: Rates, scales: State, state: State, mv: float, seconds: flo
     raise InputError("the plant's equations are too stiff to integrate; check its parameters")
 
 
-def _try_step(rates: Rates, scales: State, x: State, mv: float, h: float) -> tuple[State, float]:
+def _try_step(
+    rates: Callable[[State, Held], State], scales: State, x: State, mv: Held, h: float
+) -> tuple[State, float]:
     """The fifth-order result, and its distance from the fourth-order one in tolerances."""
     n, y = range(len(x)), list(x)  # before Python 3.12, a comprehension for each stage is slower
     a = rates(x, mv)

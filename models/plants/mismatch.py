@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from itertools import product
 
 import numpy as np
@@ -13,6 +14,7 @@ from twin.models.plants.transfer_function import TransferFunction
 from twin.models.tables import suggest
 
 MAX_NAMES = 6
+MAX_TRIED = 20
 
 Mismatch = Mapping[str, float]
 """Percent by name. All act together."""
@@ -38,10 +40,21 @@ def usual_mismatches(plant: Plant, percent: float) -> list[Mismatch]:
     """For a transfer function, everything at once for the worse; otherwise the drifting parameter each way."""
     if not percent:
         return []
-    if plant.drifting_parameter:
-        return [{plant.drifting_parameter: percent}, {plant.drifting_parameter: -percent}]
+    if name := plant.drifting_parameter or _most_felt(plant, percent):
+        return [{name: percent}, {name: -percent}]
     worse = {"gain": percent, "dead_time": percent, "lags": -percent, "zeros": percent}
-    return [{name: amount for name, amount in worse.items() if name in _names(plant)}]
+    case = {name: amount for name, amount in worse.items() if name in _names(plant)}
+    return [case] if case else []
+
+
+def _most_felt(plant: Plant, percent: float) -> str | None:
+    """The parameter that moves the resting MV most, of those that the plant can bear each way."""
+    moves = {}
+    for each in () if isinstance(plant, TransferFunction) else plant.tunable_parameters()[:MAX_TRIED]:
+        with suppress(InputError):
+            lower, higher = (mismatched(plant, {each.name: sign * percent}).resting_mv for sign in (-1, 1))
+            moves[each.name] = round(abs(higher - lower) / plant.mv.width, 9)
+    return max(moves, key=moves.__getitem__, default=None)
 
 
 def describe(mismatch: Mismatch) -> str:
@@ -55,14 +68,16 @@ def mismatched(plant: Plant, mismatch: Mismatch) -> Plant:
         if not -100 < percent < 10_000:
             raise InputError(f"a mismatch should be between -100 and 10000 %, not {percent:g}")
     factors = {name: 1 + percent / 100 for name, percent in mismatch.items()}
-    changes: dict[str, object] = {"dead_time": plant.dead_time * factors.pop("dead_time", 1.0)}
+    changes: dict[str, object] = {"operating_point": plant.operating_point}
+    if "dead_time" in factors:
+        changes["dead_time"] = plant.dead_time * factors.pop("dead_time")
     if isinstance(plant, TransferFunction):
         model = plant.linearise(plant.operating_point)
         num = _stretch(plant.num, [factors.get("zeros", 1.0)] * len(model.zeros))
         each = [factors.get("lags", 1.0) * factors.get(f"lag{place}", 1.0) for place in range(1, len(model.poles) + 1)]
         changes |= {"num": [factors.get("gain", 1.0) * value for value in num], "den": _stretch(plant.den, each)}
     else:
-        changes["parameters"] = {name: getattr(plant.parameters, name) * factor for name, factor in factors.items()}
+        changes["parameters"] = {name: plant.parameter(name) * factor for name, factor in factors.items()}
     try:
         changed = plant.changed(changes)
         changed.resting_op()

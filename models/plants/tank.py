@@ -1,14 +1,18 @@
 """One tank whose cross-section changes with height, drained through a valve."""
 
 import math
+from functools import cached_property
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from twin.models.errors import InputError
+from twin.models.plants.builtin import BuiltinPlant, BuiltinProcess
 from twin.models.plants.integrator import State, integrate
 from twin.models.plants.linear_model import LinearModel
-from twin.models.plants.plant import Advance, Plant, Quantity, Rest
+from twin.models.plants.plant import Rest
+from twin.models.plants.process import Advance, Equilibrium, Pair, Values
+from twin.models.plants.quantities import Quantity, Span
 from twin.models.tables import Table
 from twin.models.units import In, to_si
 
@@ -67,28 +71,44 @@ class TankParameters(Table):
         return self.valve_coefficient * math.pow(level + self.outlet_depth, self.valve_exponent)
 
 
-class Tank(Plant):
-    """area(h) dh/dt = inflow - valve_coefficient (h + outlet_depth)^valve_exponent. PV is the level, MV the inflow."""
+class Tank(BuiltinPlant):
+    """PV is the level, MV the inflow."""
 
     parameters: TankParameters
 
     @model_validator(mode="after")
     def _is_physical(self) -> Self:
-        self._flow_to_volume()
-        if not 0 <= self.operating_point <= self.parameters.height:
+        if not 0 <= self.operating_point <= self.process.tank.height:
             raise ValueError("operating_point should be between 0 and the tank's height")
         return self
+
+    @cached_property
+    def process(self) -> "TankProcess":
+        return TankProcess(self.parameters, self.pv, self.mv.unit, self.dead_time)
 
     @property
     def drifting_parameter(self) -> str:
         return "valve_coefficient"
 
+
+class TankProcess(BuiltinProcess):
+    """area(h) dh/dt = inflow - valve_coefficient (h + outlet_depth)^valve_exponent"""
+
+    def __init__(self, tank: TankParameters, level: Span, flow_unit: str, dead_time: float) -> None:
+        super().__init__(level, dead_time)
+        self.tank = tank
+        try:
+            self._to_volume = to_si(flow_unit, "m^3/s")[0] / to_si(level.unit, "m")[0] ** 3
+            """One unit of flow in cubed units of level per second."""
+        except ValueError as error:
+            raise ValueError(f"a tank's pv.unit is a length and its mv.unit a flow, but {error}") from None
+
     @property
     def states(self) -> tuple[Quantity, ...]:
-        return (Quantity("level", self.pv.unit, "The true level", (0.0, self.parameters.height)),)
+        return (Quantity("level", self.output.unit, "The true level", (0.0, self.tank.height)),)
 
     def stepper(self) -> Advance:
-        tank, to_volume = self.parameters, self._flow_to_volume()
+        tank, to_volume = self.tank, self._to_volume
         height, depth, valve, exponent = tank.height, tank.outlet_depth, tank.valve_coefficient, tank.valve_exponent
         a, b, c = (coefficient / to_volume for coefficient in tank.area_polynomial())
         arrived, scales = AT_BALANCE * height, (height,)
@@ -106,9 +126,10 @@ class Tank(Plant):
                     return (surplus / area,)
             return (gap / FASTEST_LAG,)
 
-        def advance(state: State, inflow: float, seconds: float) -> State:
+        def advance(state: State, taps: Values, seconds: float) -> State:
             # The level heads for where outflow matches inflow, or for the floor or the rim if that lies beyond them.
             nonlocal balance
+            inflow = taps[0]
             balance = (inflow / valve) ** (1 / exponent) - depth if inflow > 0 else 0.0
             balance = height if balance > height else balance if balance > 0 else 0.0
             level = integrate(rates, scales, state, inflow, seconds)[0]
@@ -116,24 +137,17 @@ class Tank(Plant):
 
         return advance
 
-    def measure(self, state: State) -> float:
-        return state[0]
+    def measure(self, state: State, taps: Values) -> Values:
+        return state
 
-    def steady_state(self, pv: float) -> Rest:
-        if not 0 <= pv <= self.parameters.height:
-            raise InputError(f"the tank has no level of {pv:g} {self.pv.unit}")
-        return Rest((pv,), self.parameters.outflow(pv))
+    def rest_at(self, output: float) -> Rest:
+        if not 0 <= output <= self.tank.height:
+            raise InputError(f"the tank has no level of {output:g} {self.output.unit}")
+        return Rest((output,), self.tank.outflow(output))
 
-    def linearise(self, pv: float) -> LinearModel:
-        tank, flow = self.parameters, self.steady_state(pv).mv
-        if flow == 0 or tank.area(pv) <= 0:
-            raise InputError(f"the tank has no linear model at {pv:g} {self.pv.unit}; choose a level inside it")
-        gain = (pv + tank.outlet_depth) / (tank.valve_exponent * flow)
-        return LinearModel((gain,), (gain * tank.area(pv) / self._flow_to_volume(), 1.0), self.dead_time)
-
-    def _flow_to_volume(self) -> float:
-        """One unit of MV in cubed units of PV per second."""
-        try:
-            return to_si(self.mv.unit, "m^3/s")[0] / to_si(self.pv.unit, "m")[0] ** 3
-        except ValueError as error:
-            raise ValueError(f"a tank's pv.unit is a length and its mv.unit a flow, but {error}") from None
+    def linearise(self, rest: Equilibrium, pair: Pair) -> LinearModel:
+        tank, ((level,), (flow,)) = self.tank, rest
+        if flow == 0 or tank.area(level) <= 0:
+            raise InputError(f"the tank has no linear model at {level:g} {self.output.unit}; choose a level inside it")
+        gain = (level + tank.outlet_depth) / (tank.valve_exponent * flow)
+        return LinearModel((gain,), (gain * tank.area(level) / self._to_volume, 1.0), self.dead_time)

@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, cached_property
 from operator import mul
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from twin.models.plants.builtin import BuiltinPlant, BuiltinProcess
 from twin.models.plants.expression import parse_transfer_function
 from twin.models.plants.integrator import State
 from twin.models.plants.linear_model import MAX_ORDER, LinearModel, Polynomial
-from twin.models.plants.plant import Advance, NoSpan, Plant, Quantity, Rest, Span
+from twin.models.plants.plant import Rest
+from twin.models.plants.process import Advance, Equilibrium, Pair, Values
+from twin.models.plants.quantities import NoSpan, Quantity, Span
 from twin.models.tables import Table
 from twin.models.units import In
 
@@ -25,7 +28,7 @@ class TransferFunctionParameters(Table):
     gain_factor: float = Field(default=1.0, gt=0, le=1e6, description="Multiplies the gain")
 
 
-class TransferFunction(Plant):
+class TransferFunction(BuiltinPlant):
     """PV - operating_point = gain_factor num(s) / den(s) exp(-dead_time s) (MV - operating_mv)
 
     The key `transfer_function` gives num, den and dead_time as typed text.
@@ -73,45 +76,65 @@ class TransferFunction(Plant):
         return not self.has_spans and self.sample_time <= _fine_period(self.linearise(self.operating_point))
 
     @property
+    def is_linear(self) -> bool:
+        return True
+
+    @cached_property
+    def process(self) -> "LinearProcess":
+        num = tuple(self.parameters.gain_factor * coefficient for coefficient in self.num)
+        model = LinearModel(num, self.den, self.dead_time).checked()
+        return LinearProcess(model, self.pv, self.operating_point, self.operating_mv)
+
+    def linearise(self, pv: float) -> LinearModel:
+        return self.process.model
+
+
+class LinearProcess(BuiltinProcess):
+    """It is stepped exactly. The last state is what the input adds to the output without a lag."""
+
+    def __init__(self, model: LinearModel, output: Span, resting_output: float, resting_input: float) -> None:
+        super().__init__(output, model.dead_time)
+        self.model, self._resting_output, self._resting_input = model, resting_output, resting_input
+
+    @property
     def states(self) -> tuple[Quantity, ...]:
-        order = len(self.linearise(self.operating_point).den) - 1
+        order = len(self.model.den) - 1
         inner = (Quantity(f"x{index + 1}", "", "A state of the observable form") for index in range(order))
-        return (*inner, Quantity("direct", self.pv.unit, "What the input adds to the PV without a lag"))
+        return (*inner, Quantity("direct", self.output.unit, "What the input adds to the PV without a lag"))
 
     def stepper(self) -> Advance:
         a, b, direct = self._observable_form()
-        resting = self.operating_mv
+        resting = self._resting_input
 
         @cache
         def transition(seconds: float) -> list[list[float]]:
             return _hold_equivalent(a, b, seconds)
 
-        def advance(state: State, mv: float, seconds: float) -> State:
+        def advance(state: State, taps: Values, seconds: float) -> State:
             if not abs(state[0]) < RUNAWAY:
                 return state
-            change = max(-RUNAWAY, min(mv - resting, RUNAWAY))
+            change = max(-RUNAWAY, min(taps[0] - resting, RUNAWAY))
             before = [*state[:-1], change]
             return [*[sum(map(mul, row, before)) for row in transition(seconds)], direct * change]
 
         return advance
 
-    def measure(self, state: State) -> float:
-        return self.operating_point + (state[0] + state[-1] if len(state) > 1 else state[0])
+    def measure(self, state: State, taps: Values) -> Values:
+        return (self._resting_output + (state[0] + state[-1] if len(state) > 1 else state[0]),)
 
-    def steady_state(self, pv: float) -> Rest:
-        model, (a, b, direct) = self.linearise(pv), self._observable_form()
-        change = (pv - self.operating_point) * model.den[-1] / model.num[-1]
-        first = pv - self.operating_point - direct * change
+    def rest_at(self, output: float) -> Rest:
+        model, (a, b, direct) = self.model, self._observable_form()
+        change = (output - self._resting_output) * model.den[-1] / model.num[-1]
+        first = output - self._resting_output - direct * change
         inner = [first, *(ai * first - bi * change for ai, bi in zip(a, b, strict=True))][: len(a)]
-        return Rest((*inner, direct * change), self.operating_mv + change)
+        return Rest((*inner, direct * change), self._resting_input + change)
 
-    def linearise(self, pv: float) -> LinearModel:
-        num = tuple(self.parameters.gain_factor * coefficient for coefficient in self.num)
-        return LinearModel(num, self.den, self.dead_time).checked()
+    def linearise(self, rest: Equilibrium, pair: Pair) -> LinearModel:
+        return self.model
 
     def _observable_form(self) -> tuple[list[float], list[float], float]:
         """dx[i]/dt = x[i + 1] - a[i] x[0] + b[i] u, and y = x[0] + direct u."""
-        model = self.linearise(self.operating_point)
+        model = self.model
         padded = (0.0,) * (len(model.den) - len(model.num)) + model.num
         direct, *num = (coefficient / model.den[0] for coefficient in padded)
         a = [coefficient / model.den[0] for coefficient in model.den[1:]]

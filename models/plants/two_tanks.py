@@ -1,21 +1,23 @@
 """A pumped tank that drains into a second one."""
 
 import math
+from functools import cached_property
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from twin.models.errors import InputError
+from twin.models.plants.builtin import BuiltinPlant, BuiltinProcess
 from twin.models.plants.integrator import State, integrate
 from twin.models.plants.linear_model import LinearModel, multiply
-from twin.models.plants.plant import Advance, Plant, Quantity, Rest
+from twin.models.plants.plant import Rest
+from twin.models.plants.process import Advance, Equilibrium, Pair, Values
+from twin.models.plants.quantities import Quantity, Span
 from twin.models.tables import Table
 from twin.models.units import In
 
 PUDDLE = 1e-5
 """Below this share of the height, outflow goes with the level and not its root, whose slope at zero is infinite."""
-SMOOTH = 3e-4
-"""The bend within a sample, as a share of the height, up to which one Runge-Kutta step is as good as many."""
 
 Outlet = Annotated[float, Field(gt=0), In("({pv})^0.5/s")]
 Height = Annotated[float, Field(gt=0), In("{pv}")]
@@ -36,28 +38,40 @@ class TwoTanksParameters(Table):
     sensor_offset: Annotated[float, Field(description="What the sensor reads in an empty tank"), In("{pv}")] = 0.0
 
 
-class TwoTanks(Plant):
-    """PV is either level plus the sensor's offset, pinned at the ends of its range. MV drives the pump.
-
-    dh1/dt = pump_gain (MV - pump_dead_zone) - upper_outlet sqrt(h1) - spill
-    dh2/dt = area_ratio (upper_outlet sqrt(h1) + spill_share spill) - lower_outlet sqrt(h2)
-    """
+class TwoTanks(BuiltinPlant):
+    """PV is either level plus the sensor's offset, pinned at the ends of its range. MV drives the pump."""
 
     parameters: TwoTanksParameters
+
+    @cached_property
+    def process(self) -> "TwoTanksProcess":
+        return TwoTanksProcess(self.parameters, self.pv, self.dead_time)
 
     @property
     def drifting_parameter(self) -> str:
         return f"{self.parameters.measured}_outlet"
 
+
+class TwoTanksProcess(BuiltinProcess):
+    """With the pump at u:
+
+    dh1/dt = pump_gain (u - pump_dead_zone) - upper_outlet sqrt(h1) - spill
+    dh2/dt = area_ratio (upper_outlet sqrt(h1) + spill_share spill) - lower_outlet sqrt(h2)
+    """
+
+    def __init__(self, rig: TwoTanksParameters, sensor: Span, dead_time: float) -> None:
+        super().__init__(sensor, dead_time)
+        self.rig = rig
+
     @property
     def states(self) -> tuple[Quantity, ...]:
         return (
-            Quantity("upper_level", self.pv.unit, "The true upper level", (0.0, self.parameters.upper_height)),
-            Quantity("lower_level", self.pv.unit, "The true lower level", (0.0, self.parameters.lower_height)),
+            Quantity("upper_level", self.output.unit, "The true upper level", (0.0, self.rig.upper_height)),
+            Quantity("lower_level", self.output.unit, "The true lower level", (0.0, self.rig.lower_height)),
         )
 
     def stepper(self) -> Advance:
-        rig, sqrt = self.parameters, math.sqrt
+        rig, sqrt = self.rig, math.sqrt
         pump, dead_zone, ratio, share = rig.pump_gain, rig.pump_dead_zone, rig.area_ratio, rig.spill_share
         outlet1, outlet2, rim1, rim2 = rig.upper_outlet, rig.lower_outlet, rig.upper_height, rig.lower_height
         puddle1, puddle2 = PUDDLE * rim1, PUDDLE * rim2
@@ -73,20 +87,9 @@ class TwoTanks(Plant):
             rise2 = ratio * passed - (outlet2 * sqrt(lower) if lower > puddle2 else seep2 * lower)
             return rise1, 0.0 if lower >= rim2 and rise2 > 0 else rise2
 
-        def advance(state: State, mv: float, seconds: float) -> State:
-            # A fitter runs this millions of times, so the adaptive method is kept for the rim and the floor.
-            inflow = pump * (mv - dead_zone) if mv > dead_zone else 0.0
-            (upper, lower), half = state, seconds / 2
-            a1, a2 = rates(state, inflow)
-            b1, b2 = rates((upper + half * a1, lower + half * a2), inflow)
-            c1, c2 = rates((upper + half * b1, lower + half * b2), inflow)
-            d1, d2 = rates((upper + seconds * c1, lower + seconds * c2), inflow)
-            bend = (abs(a1 - b1 - c1 + d1) + abs(b1 - c1)) / rim1 + (abs(a2 - b2 - c2 + d2) + abs(b2 - c2)) / rim2
-            if seconds * bend < SMOOTH and (not a1) == (not d1) and (not a2) == (not d2):
-                upper += seconds / 6 * (a1 + 2 * (b1 + c1) + d1)
-                lower += seconds / 6 * (a2 + 2 * (b2 + c2) + d2)
-            else:
-                upper, lower = integrate(rates, scales, state, inflow, seconds)
+        def advance(state: State, taps: Values, seconds: float) -> State:
+            inflow = pump * (taps[0] - dead_zone) if taps[0] > dead_zone else 0.0
+            upper, lower = integrate(rates, scales, state, inflow, seconds)
             return (
                 rim1 if upper > rim1 else upper if inflow or upper > puddle1 else 0.0,
                 rim2 if lower > rim2 else lower if upper > puddle1 or lower > puddle2 else 0.0,
@@ -94,16 +97,16 @@ class TwoTanks(Plant):
 
         return advance
 
-    def measure(self, state: State) -> float:
-        rig, (low, high) = self.parameters, self.pv.range
+    def measure(self, state: State, taps: Values) -> Values:
+        rig, (low, high) = self.rig, self.output.range
         reading = state[rig.measured == "lower"] + rig.sensor_offset
-        return low if reading < low else high if reading > high else reading
+        return (low if reading < low else high if reading > high else reading,)
 
-    def steady_state(self, pv: float) -> Rest:
-        rig = self.parameters
-        level, brimful = pv - rig.sensor_offset, rig.upper_outlet * math.sqrt(rig.upper_height)
+    def rest_at(self, output: float) -> Rest:
+        rig = self.rig
+        level, brimful = output - rig.sensor_offset, rig.upper_outlet * math.sqrt(rig.upper_height)
         if not 0 <= level <= (rig.upper_height if rig.measured == "upper" else rig.lower_height):
-            raise InputError(f"the {rig.measured} tank has no level that reads {pv:g} {self.pv.unit}")
+            raise InputError(f"the {rig.measured} tank has no level that reads {output:g} {self.output.unit}")
         if rig.measured == "upper":
             inflow = rig.upper_outlet * math.sqrt(level)
             state = level, min((rig.area_ratio * inflow / rig.lower_outlet) ** 2, rig.lower_height)
@@ -112,14 +115,15 @@ class TwoTanks(Plant):
             state = min((inflow / rig.upper_outlet) ** 2, rig.upper_height), level
             if inflow > brimful:
                 if not rig.spill_share:
-                    raise InputError(f"the upper tank overflows before the lower reads {pv:g} {self.pv.unit}")
+                    raise InputError(f"the upper tank overflows before the lower reads {output:g} {self.output.unit}")
                 inflow = brimful + (inflow - brimful) / rig.spill_share
         return Rest(state, rig.pump_dead_zone + inflow / rig.pump_gain)
 
-    def linearise(self, pv: float) -> LinearModel:
-        rig, (upper, lower) = self.parameters, self.steady_state(pv).state
+    def linearise(self, rest: Equilibrium, pair: Pair) -> LinearModel:
+        rig, (upper, lower) = self.rig, rest.state
         if not upper:
-            raise InputError(f"the tanks have no linear model at {pv:g} {self.pv.unit}; choose a level inside them")
+            empty = f"{rig.sensor_offset:g} {self.output.unit}"
+            raise InputError(f"the tanks have no linear model at {empty}; choose a level inside them")
         lag1, lag2 = 2 * math.sqrt(upper) / rig.upper_outlet, 2 * math.sqrt(lower) / rig.lower_outlet
         if rig.measured == "upper":
             return LinearModel((rig.pump_gain * lag1,), (lag1, 1.0), self.dead_time)

@@ -1,17 +1,21 @@
 """What somebody should know before running a controller, and where on its plant's range it is unstable."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from itertools import groupby
 
 from twin.models.design import Resolved
+from twin.models.errors import InputError
+from twin.models.plants.description import LoopDescription
+from twin.models.plants.own import MultiLoopPlant
 from twin.models.plants.plant import Plant
-from twin.models.plants.survey import dynamics_only, holdable
+from twin.models.plants.survey import dynamics_only, holdable, working_point
 from twin.models.roots import boundary
 from twin.models.runs.scenario import Scenario
 from twin.models.runs.typical import typical_setpoint
 from twin.models.tuning.build import build_pid
+from twin.models.tuning.describe import describe
 from twin.models.tuning.imc_robustness import holds
 from twin.models.tuning.linearised import held_model, judged_model, tuning_point
 from twin.models.tuning.open_loop import OpenLoop
@@ -29,14 +33,19 @@ Stretch = tuple[float, float]
 """From one PV to a higher one."""
 
 
-def cautions(plant: Plant, design: Resolved, scenario: Scenario | None = None) -> list[str]:
+def cautions(plant: LoopDescription, design: Resolved, scenario: Scenario | None = None) -> list[str]:
     """With a scenario, they cover the whole way from the plant's initial state."""
     stable, verdict = (True, []) if design.rule == INTERNAL_MODEL else _verdict(plant, design)
     found = _on_rule(plant, design) + verdict
     return found + _on_the_way(plant, design, scenario) if scenario and stable and not design.adapt else found
 
 
-def unstable_stretches(plant: Plant, design: Resolved) -> tuple[Stretch, ...]:
+def joint_cautions(plant: MultiLoopPlant, designs: Mapping[str, Resolved]) -> list[str]:
+    """For the loops of one plant, all closed."""
+    return [f"{name}: {each}" for name, loop in describe(plant).items() for each in cautions(loop, designs[name])]
+
+
+def unstable_stretches(plant: LoopDescription, design: Resolved) -> tuple[Stretch, ...]:
     """Where the plant could rest, but this controller cannot keep it. Gains that adapt have no answer."""
     return () if design.adapt else _unstable_stretches(dynamics_only(plant), dynamics_only(plant), design)
 
@@ -57,12 +66,12 @@ def crossed(found: Sequence[Stretch], pvs: Sequence[float]) -> list[Stretch]:
     return [(low, high) for low, high in found if low <= most and least <= high]
 
 
-def unstable_text(plant: Plant, found: Sequence[Stretch]) -> str:
+def unstable_text(plant: LoopDescription, found: Sequence[Stretch]) -> str:
     where = " and ".join(f"from {low:.4g} to {high:.4g}" for low, high in found)
     return f"the loop is unstable {where} {plant.pv.unit}".strip()
 
 
-def _on_rule(plant: Plant, design: Resolved) -> list[str]:
+def _on_rule(plant: LoopDescription, design: Resolved) -> list[str]:
     found = []
     if rule := RULES.get(design.rule or ""):
         found += [rule.warning] if rule.warning else []
@@ -72,7 +81,7 @@ def _on_rule(plant: Plant, design: Resolved) -> list[str]:
     return found
 
 
-def _verdict(plant: Plant, design: Resolved) -> tuple[bool, list[str]]:
+def _verdict(plant: LoopDescription, design: Resolved) -> tuple[bool, list[str]]:
     """Whether the loop is stable where it is tuned, and what is to be said of that."""
     point = tuning_point(plant, design)
     settings, at = settings_for(plant, design, point), f" at {point:g} {plant.pv.unit}".rstrip() * plant.has_spans
@@ -87,12 +96,12 @@ def _verdict(plant: Plant, design: Resolved) -> tuple[bool, list[str]]:
     return True, []
 
 
-def _on_the_way(plant: Plant, design: Resolved, scenario: Scenario) -> list[str]:
+def _on_the_way(plant: LoopDescription, design: Resolved, scenario: Scenario) -> list[str]:
     setpoints = [sp for _, sp in scenario.setpoints]
     if scenario.empty and not plant.initial:
         setpoints.append(typical_setpoint(plant))
-    changes = [change for change in scenario.changes(plant) if change.state is None][:MAX_CHANGES]
-    way = [plant.measure(plant.initial_state()), *setpoints]
+    changes = [change for change in scenario.changes(plant) if change.kind == "Parameters"][:MAX_CHANGES]
+    way = [plant.measure(plant.initial_state()) if isinstance(plant, Plant) else plant.operating_point, *setpoints]
     if not scenario.setpoints or scenario.setpoints[0][0] > 0:
         way.append(plant.operating_point)
     if found := crossed(unstable_stretches(plant, design), way):
@@ -100,7 +109,11 @@ def _on_the_way(plant: Plant, design: Resolved, scenario: Scenario) -> list[str]
 
     actual = plant
     for time, name, value, _ in changes:
-        actual = actual.changed({"parameters": {name: value}})
+        actual = actual.with_parameters({name: value})
+        try:
+            actual.linearise(working_point(actual))
+        except InputError:  # it has no steady state any more, as the run will show
+            break
         left = [sp for start, sp in scenario.setpoints if start > time]
         present = next((sp for start, sp in reversed(scenario.setpoints) if start <= time), plant.operating_point)
         found = crossed(_unstable_stretches(dynamics_only(plant), dynamics_only(actual), design), [present, *left])
@@ -111,14 +124,14 @@ def _on_the_way(plant: Plant, design: Resolved, scenario: Scenario) -> list[str]
 
 
 @lru_cache(maxsize=256)
-def _unstable_stretches(plant: Plant, actual: Plant, design: Resolved) -> tuple[Stretch, ...]:
+def _unstable_stretches(plant: LoopDescription, actual: LoopDescription, design: Resolved) -> tuple[Stretch, ...]:
     if not (pvs := holdable(actual, POINTS)):
         return ()
     stable = _stability(plant, actual, design)
     return stretches(pvs, [stable(pv) for pv in pvs], stable)
 
 
-def _stability(plant: Plant, actual: Plant, design: Resolved) -> Callable[[float], bool]:
+def _stability(plant: LoopDescription, actual: LoopDescription, design: Resolved) -> Callable[[float], bool]:
     """Of the controller that was made for `plant`, at a PV of `actual`."""
     if design.rule == INTERNAL_MODEL:
         model = plant.linearise(tuning_point(plant, design))

@@ -1,97 +1,167 @@
-"""The closed loop with no network: the objects that a server and a live controller use, wired straight together."""
+"""Closed loops with no network: the objects that a server and a live controller use, wired straight together."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from functools import partial
+from itertools import count
 
+from twin.models.control.cascade import cascades
+from twin.models.control.causes import Cause
 from twin.models.control.controller import Builtin, Controller, name_of
-from twin.models.control.faceplate import Cause, Faceplate
-from twin.models.design import Design, Resolved
+from twin.models.control.faceplate import Faceplate
+from twin.models.design import Design
 from twin.models.errors import InputError
-from twin.models.performance.scorer import Scores
 from twin.models.plants.catalogue import PlantSource, load_plant
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
+from twin.models.plants.own import MultiLoopPlant
+from twin.models.plants.plant import ONLY, Plant
 from twin.models.plants.simulator import Faults, Simulator
-from twin.models.runs.cautions import cautions
+from twin.models.runs.cautions import cautions, joint_cautions
+from twin.models.runs.result import MultiLoopResult, Result
 from twin.models.runs.run import Run
-from twin.models.runs.scenario import Scenario
-from twin.models.runs.typical import complete
+from twin.models.runs.scenario import Change, Scenario
+from twin.models.runs.sharing import Scenarios, by_loop, share_out
+from twin.models.runs.typical import complete_all
 from twin.models.signals import Mode, Sample
 from twin.models.tuning.build import build_controller
-
-if TYPE_CHECKING:
-    import pandas
+from twin.models.tuning.describe import describe
 
 PROGRESS_EVERY = 10_000
 
 Progress = Callable[[float], object]
 """Is told now and then what share of the work is done."""
-
-
-@dataclass(frozen=True)
-class Result:
-    plant: Plant
-    samples: Sequence[Sample]
-    scores: Scores
-    controller: str = ""
-    """What it was, in words."""
-    _request: tuple[Resolved, Scenario] | None = None
-
-    @property
-    def warnings(self) -> list[str]:
-        """What `twin simulate` warns of, such as a controller that is unstable on the run's way."""
-        return cautions(self.plant, *self._request) if self._request else []
-
-    def to_frame(self) -> "pandas.DataFrame":
-        """The columns time, sp, pv, op and mode."""
-        import pandas
-
-        rows = [(*sample[:4], sample.mode.name.title()) for sample in self.samples]
-        return pandas.DataFrame(rows, columns=list(Sample._fields))
-
-    def __repr__(self) -> str:
-        return f"<Result of {len(self.samples)} samples of {self.plant.name}: IAE {self.scores.iae:.4g}>"
+Controllers = Design | Controller | Mapping[str, Design | Controller]
 
 
 def simulate(
     plant: PlantSource,
-    controller: Design | Controller | None = None,
-    scenario: Scenario | None = None,
-    faults: Faults | None = None,
+    controller: Controllers | None = None,
+    scenario: Scenarios | None = None,
+    faults: Faults | Mapping[str, Faults] | None = None,
     progress: Progress | None = None,
-) -> Result:
-    """Run a loop. By default the plant's own controller makes one typical step, or starts up from `initial`."""
-    plant, controller = load_plant(plant), controller or Design()
-    if isinstance(controller, Design):
-        controller = build_controller(plant, controller)
-    elif not (hasattr(controller, "take_over") and hasattr(controller, "update")):
-        raise InputError("the controller should be a Design, such as Design(rule='simc') or a tuning's `design`")
-    scenario = scenario or Scenario()
-    if plant.initial and scenario.empty:
-        scenario = replace(scenario, setpoints=((0.0, plant.operating_point),))
-    scenario = complete(scenario, plant, controller)
-    request = (controller.design, scenario) if isinstance(controller, Builtin) and controller.design else None
-    samples: list[Sample] = []
-    run = Run(plant, controller, scenario, samples.append)
-    simulator = Simulator(plant, faults)
-    faceplate = Faceplate(plant, plant.operating_point, simulator.resting_op)
-    faceplate.select(Mode.AUTO, now=0.0)
+) -> Result | MultiLoopResult:
+    """Run a plant's loops. By default its own controllers make one typical step, or start it up from `initial`.
 
-    count, pv = 0, simulator.read().value
-    while True:
-        time = count * plant.sample_time
-        faceplate.observe(pv, time)
-        faceplate.sp, faceplate.op = run.respond(Sample(time, faceplate.sp, pv, faceplate.op, faceplate.actual_mode))
-        if run.finished:
-            return Result(plant, samples, run.scorer.scores(), name_of(controller), request)
-        while run.changes_due:
-            change = run.changes_due.popleft()
-            if change.state is None:
-                simulator.set_parameter(change.name, change.value)
-            else:
-                simulator.set_state(change.state, change.value)
-        if faceplate.causes:
-            simulator.set_tripped(Cause.TRIP in faceplate.causes)
-        if progress and not count % PROGRESS_EVERY:
-            progress(time / (scenario.duration or 1))
-        count, pv = count + 1, simulator.advance(faceplate.op).value
+    With several loops, `controller`, `scenario` and `faults` can each be a dictionary by the names of the loops.
+    """
+    return Simulation(load_plant(plant), controller, scenario, faults).run(progress)
+
+
+def simulate_loop(
+    plant: Plant, controller: Design | Controller, scenario: Scenario, progress: Progress | None = None
+) -> Result:
+    return Simulation(plant, controller, scenario).run_loops(progress)[ONLY]
+
+
+class Simulation:
+    """It is checked and tuned as it is made, so its `warnings` can be had before it runs."""
+
+    def __init__(
+        self,
+        plant: Plant | MultiLoopPlant,
+        controller: Controllers | None = None,
+        scenario: Scenarios | None = None,
+        faults: Faults | Mapping[str, Faults] | None = None,
+    ) -> None:
+        self._plant, self._loops = plant, describe(plant)
+        self._faults = by_loop(faults, self._loops) if isinstance(faults, Mapping) else faults
+        self._controllers = _controllers(self._loops, controller or Design())
+        self.scenarios = complete_all(share_out(scenario or Scenario(), self._loops), self._loops, self._controllers)
+        for name, loop in plant.loops.items():
+            self.scenarios[name].check(loop)
+
+    def warnings(self) -> list[str]:
+        return self._cautions()()
+
+    def run(self, progress: Progress | None = None) -> Result | MultiLoopResult:
+        results = self.run_loops(progress)
+        return results[ONLY] if ONLY in results else MultiLoopResult(self._plant.name, results, self._cautions())
+
+    def run_loops(self, progress: Progress | None = None) -> dict[str, Result]:
+        samples: dict[str, list[Sample]] = {name: [] for name in self._loops}
+        runs = {
+            name: Run(loop, self._controllers[name], self.scenarios[name], samples[name].append)
+            for name, loop in self._loops.items()
+        }
+        with closing(Simulator(self._plant, self._faults)) as simulator:
+            _play(simulator, runs, progress)
+        if isinstance(plant := self._plant, Plant):
+            run = runs[ONLY]
+            return {ONLY: Result(plant, samples[ONLY], run.scorer.scores(), name_of(run.controller), self._cautions())}
+        return {
+            name: Result(run.plant, samples[name], run.scorer.scores(), name_of(run.controller))
+            for name, run in runs.items()
+        }
+
+    def _cautions(self) -> Callable[[], list[str]]:
+        """Nothing is known of a user's own controller."""
+        designs = {
+            name: own.design for name, own in self._controllers.items() if isinstance(own, Builtin) and own.design
+        }
+        if len(designs) < len(self._loops):
+            return list
+        if isinstance(self._plant, Plant):
+            return partial(cautions, self._plant, designs[ONLY], self.scenarios[ONLY])
+        return partial(joint_cautions, self._plant, designs)
+
+
+def _controllers(loops: Mapping[str, LoopDescription], given: Controllers) -> dict[str, Controller]:
+    if len(loops) > 1 and not isinstance(given, Design | Mapping):
+        raise InputError(f"the plant has the loops {', '.join(loops)}; give a dictionary of controllers by those names")
+    named = by_loop(given, loops) if isinstance(given, Mapping) else dict.fromkeys(loops, given)
+    controllers: dict[str, Controller] = {}
+    for name, loop in loops.items():
+        wanted = named.get(name, Design())
+        if not (isinstance(wanted, Design) or (hasattr(wanted, "take_over") and hasattr(wanted, "update"))):
+            raise InputError("the controller should be a Design, such as Design(rule='simc') or a tuning's `design`")
+        try:
+            controllers[name] = build_controller(loop, wanted) if isinstance(wanted, Design) else wanted
+        except InputError as error:
+            raise InputError(f"{name}: {error}" if name else str(error)) from None
+    return controllers
+
+
+def _play(simulator: Simulator, runs: Mapping[str, Run], progress: Progress | None) -> None:
+    """In the order of a served plant: every controller answers the same sample, and then time moves on."""
+    plant, first = simulator.plant, next(iter(runs.values()))
+    faceplates = {
+        name: Faceplate(run.plant, run.plant.operating_point, op)
+        for (name, run), op in zip(runs.items(), simulator.resting_ops, strict=True)
+    }
+    links, loops = cascades(plant, faceplates), list(enumerate(zip(runs.values(), faceplates.values(), strict=True)))
+    period, free, ops = plant.sample_time, list(plant.free_places.values()), list(simulator.resting_ops)
+    readings, inputs, is_safe = simulator.readings(), list[float](), False
+    for sample in count():
+        time = sample * period
+        for link in links:
+            link.pass_on({name: reading.value for name, reading in zip(runs, readings, strict=True)})
+        for place, (_, faceplate) in loops:
+            if not sample:
+                faceplate.select(Mode.AUTO, now=0.0)
+            faceplate.observe(readings[place].value, time)
+        for link in links:
+            link.settle()
+        if free:
+            inputs = [simulator.inputs[place] for place in free]
+        for place, (run, faceplate) in loops:
+            seen = Sample(time, faceplate.sp, readings[place].value, faceplate.op, faceplate.actual_mode)
+            sp, ops[place] = run.respond(seen, inputs)
+            faceplate.obey(sp, ops[place])
+            is_safe = is_safe or bool(faceplate.causes)
+        if first.finished:
+            return
+        while first.changes_due:
+            _make(first.changes_due.popleft(), simulator)
+        if is_safe:
+            simulator.set_tripped([name for name, each in faceplates.items() if Cause.TRIP in each.causes])
+        if progress and not sample % PROGRESS_EVERY:
+            progress(time / first.duration)
+        try:
+            readings = simulator.step(ops)
+        except InputError as error:
+            raise InputError(f"at {time:g} s, {error}") from None
+
+
+def _make(change: Change, simulator: Simulator) -> None:
+    setters = {"Parameters": simulator.set_parameter, "States": simulator.set_state, "Inputs": simulator.set_input}
+    setters[change.kind](change.name, change.value)

@@ -2,14 +2,14 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from twin.models.control.balance import Balance
 from twin.models.control.controller import Controller
 from twin.models.control.guidance import guide
 from twin.models.design import Design
 from twin.models.performance.scorer import scorer_for
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 from twin.models.runs.scenario import MAX_EVENTS, Change, Scenario
 from twin.models.signals import Mode, Sample
 from twin.models.tuning.build import build_controller
@@ -28,7 +28,11 @@ class Run:
     """
 
     def __init__(
-        self, plant: Plant, controller: Controller | Design, scenario: Scenario, record: Callable[[Sample], object]
+        self,
+        plant: LoopDescription,
+        controller: Controller | Design,
+        scenario: Scenario,
+        record: Callable[[Sample], object],
     ) -> None:
         scenario.check(plant)
         self.plant = plant
@@ -42,7 +46,7 @@ class Run:
         self._changes = deque(scenario.changes(plant))
         self._record = record
         self._setpoints, self._loads = deque(scenario.setpoints), deque(scenario.loads)
-        self._duration = scenario.duration or math.inf
+        self.duration = scenario.duration or math.inf
         self._low, self._high = plant.op_limits
         self._count = -1
         self._origin = self._load = 0.0
@@ -55,7 +59,7 @@ class Run:
         """Let another controller go on from the present output."""
         self.controller, self._guided, self._is_new = controller, guide(controller, self.balance), True
 
-    def change_plant(self, plant: Plant, controller: Controller) -> None:
+    def change_plant(self, plant: LoopDescription, controller: Controller) -> None:
         """Go on with a plant that was configured anew. The run's time carries over."""
         self._origin += self._count * self.plant.sample_time
         self.plant, self._count, self.balance = plant, 0, Balance(plant)
@@ -67,8 +71,8 @@ class Run:
         self._plant_time = self._sent = math.nan
         self.balance.interrupt()
 
-    def respond(self, sample: Sample) -> tuple[float, float]:
-        """The SP and OP that the plant should have from this sample on."""
+    def respond(self, sample: Sample, inputs: Sequence[float] = ()) -> tuple[float, float]:
+        """The SP and OP that the plant should have from this sample on. `inputs` are its free inputs, as measured."""
         plant_time, sp, pv, op, mode = sample
         period = self.plant.sample_time
         passed = round((plant_time - self._plant_time) / period) if plant_time > self._plant_time else 1
@@ -79,8 +83,11 @@ class Run:
         time = self._origin + self._count * period
         due = time + 1e-6 * period
         if not self._count:
+            self.scorer.set_led(self.plant.is_inner and not self._setpoints, sp)
             self.scorer.add(time, pv if self.plant.initial and pv is not None else sp, pv, op, mode)
         self.balance.observe(sp, pv, op, mode)
+        if inputs:
+            self._guided.watch(inputs)
 
         own, in_auto = op - self._load, mode is Mode.AUTO
         if not in_auto or self._undriven > MAX_GAP or (op != self._sent and not self._is_on_its_way(op)):
@@ -103,7 +110,7 @@ class Run:
             own = op
         self.scorer.add(time, sp, pv, own, mode)
         self._record(Sample(time, sp, pv, own, mode))
-        self.finished = due >= self._duration
+        self.finished = due >= self.duration
         return sp, op
 
     def _is_on_its_way(self, op: float) -> bool:

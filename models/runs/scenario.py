@@ -5,10 +5,10 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from twin.models.errors import InputError
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 from twin.models.tables import suggest
 
 MAX_EVENTS = 10_000
@@ -17,7 +17,7 @@ MAX_VALUE = 1e15
 Events = tuple[tuple[float, float], ...]
 """Pairs of a time and the value that holds from then on."""
 Changes = tuple[tuple[float, str, float | str], ...]
-"""A time, the name of a parameter or state, and a number, a quantity with its unit, or a change such as "-20%"."""
+"""A time, the name of a parameter, free input or state, and a number, a quantity, or a change such as "-20%"."""
 
 _RELATIVE = re.compile(r"([-+][0-9]{1,6}(?:\.[0-9]{1,12})?) ?%")
 
@@ -28,8 +28,8 @@ class Change(NamedTuple):
     time: float
     name: str
     value: float
-    state: int | None = None
-    """The place in the state vector, if it is a state and not a parameter."""
+    kind: Literal["Parameters", "States", "Inputs"] = "Parameters"
+    """Named as the folder of its node."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,10 @@ class Scenario:
         if self.duration is not None and not 0 < self.duration < math.inf:
             raise InputError(f"the duration should be a positive number of seconds, not {self.duration:g}")
         if any(isinstance(steps, str | Mapping) for steps in (self.setpoints, self.loads, self.parameters)):
-            raise InputError("give steps as a sequence, such as setpoints=[(0, 140), (300, 200)]")
+            raise InputError(
+                "give steps as a sequence, such as setpoints=[(0, 140), (300, 200)]; for several loops, give "
+                "`simulate` a dictionary of scenarios by their names"
+            )
         if max(len(self.setpoints), len(self.loads), len(self.parameters)) > MAX_EVENTS:
             raise InputError(f"there are more steps of one kind than the limit of {MAX_EVENTS:,}")
         for name, events in (("set points", self.setpoints), ("loads", self.loads)):
@@ -57,7 +60,7 @@ class Scenario:
         if not all(first <= second < math.inf for first, second in pairwise(times)):
             raise InputError("parameter steps should be in order of time, from 0 on")
 
-    def check(self, plant: Plant) -> None:
+    def check(self, plant: LoopDescription) -> None:
         """Refuse before the run what the plant would refuse in the middle of it."""
         low, high = plant.sp_limits
         for _, sp in self.setpoints:
@@ -65,25 +68,32 @@ class Scenario:
                 raise InputError(f"the set point {sp:g} is outside the PV range, {plant.pv}")
         self.changes(plant)
 
-    def changes(self, plant: Plant) -> list[Change]:
+    def changes(self, plant: LoopDescription) -> list[Change]:
         """A percentage is of the value that the plant began with."""
         found, present = [], plant
-        parameters, states = [each.name for each in plant.tunable_parameters()], [each.name for each in plant.states]
+        parameters, states = (
+            [each.name for each in plant.tunable_parameters()],
+            {each.name: each for each in plant.states},
+        )
+        inputs = {each.name: each for each in plant.free_inputs}
         for time, name, value in self.parameters:
             if name in parameters:
-                if isinstance(value, str) and (relative := _RELATIVE.fullmatch(value)):
-                    value = getattr(plant.parameters, name) * (1 + float(relative[1]) / 100)
-                elif isinstance(value, str) and value.endswith("%"):
-                    raise InputError(f"write a change of {name} with its sign, such as +10% or -20%")
-                present = present.changed({"parameters": {name: value}})
-                found.append(Change(time, name, getattr(present.parameters, name)))
+                present = present.with_parameters({name: _absolute(name, value, plant.parameter(name))})
+                found.append(Change(time, name, present.parameter(name)))
+            elif name in inputs:
+                try:
+                    level = inputs[name].checked(_absolute(name, value, plant.free_inputs[inputs[name]]))
+                except ValueError as error:
+                    raise InputError(f"the input {name}: {error}") from None
+                found.append(Change(time, name, level, "Inputs"))
             elif name in states:
-                low, high = plant.states[states.index(name)].range or (-MAX_VALUE, MAX_VALUE)
+                low, high = states[name].limits
                 if isinstance(value, str) or not low <= value <= high:
                     raise InputError(f"the state {name} takes a plain number from {low:g} to {high:g}")
-                found.append(Change(time, name, value, states.index(name)))
+                found.append(Change(time, name, value, "States"))
             else:
-                raise InputError(f"the plant has no parameter {name!r:.60}; {suggest(name[:60], parameters + states)}")
+                known = [*parameters, *inputs, *states]
+                raise InputError(f"the plant has no parameter {name!r:.60}; {suggest(name[:60], known)}")
         return found
 
     @property
@@ -93,6 +103,14 @@ class Scenario:
     @property
     def last_event(self) -> float:
         return max((steps[-1][0] for steps in (self.setpoints, self.loads, self.parameters) if steps), default=0.0)
+
+
+def _absolute(name: str, value: float | str, start: float) -> float | str:
+    if isinstance(value, str) and (relative := _RELATIVE.fullmatch(value)):
+        return start * (1 + float(relative[1]) / 100)
+    if isinstance(value, str) and value.endswith("%"):
+        raise InputError(f"write a change of {name} with its sign, such as +10% or -20%")
+    return value
 
 
 def parse_events(text: str) -> Events:

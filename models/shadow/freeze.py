@@ -8,7 +8,7 @@ import math
 from collections import deque
 
 from twin.models.errors import InputError
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 from twin.models.plants.survey import at_work
 from twin.models.shadow.sketch import sketch
 from twin.models.shadow.texture import Texture
@@ -34,7 +34,7 @@ LATE, TOO_QUIET, MAX_GAP = 2, 30, 20
 class FreezeWatch:
     """Once `frozen`, it stays so until the PV has another value."""
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: LoopDescription) -> None:
         self.frozen, plant = False, at_work(plant)
         self._plant, self._texture = plant, Texture(plant.pv.width)
         self._pv = self._sketched_at = math.nan
@@ -135,7 +135,7 @@ class FreezeWatch:
         room = min((distance for distance in ahead if distance > 0), default=math.inf)
         if end:
             # A pinned PV says nothing of the load, so only an output beyond the operating point's must release it.
-            resting = plant.mv.to_percent(plant.steady_state(origin).mv)
+            resting = plant.mv.to_percent(plant.holding_mv(origin))
             if math.isfinite(self._walls[end]):
                 depth = deepest = 0.0
             else:  # it goes on beyond the range, where it may have been since before the first sample
@@ -175,7 +175,7 @@ class _Side:
         return all(move.free > self._band for move in others) and (too_quiet or ahead.runaway > self._room)
 
 
-def _wall(plant: Plant, sign: int) -> float:
+def _wall(plant: LoopDescription, sign: int) -> float:
     """The PV beyond which the plant itself cannot go, as at a tank's floor or rim. Infinite if there is none near."""
     inside = plant.operating_point
     outside = (plant.pv.high if sign > 0 else plant.pv.low) + sign * 2 * EDGE * plant.pv.width
@@ -187,9 +187,9 @@ def _wall(plant: Plant, sign: int) -> float:
     return inside
 
 
-def _can_rest(plant: Plant, pv: float) -> bool:
+def _can_rest(plant: LoopDescription, pv: float) -> bool:
     try:
-        plant.steady_state(pv)
+        plant.holding_mv(pv)
     except (InputError, ArithmeticError):
         return False
     return True

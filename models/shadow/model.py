@@ -1,12 +1,14 @@
 """A plant's equations as an observer needs them: with one unknown drift, and with their slopes."""
 
 import math
-from collections import deque
 from collections.abc import Sequence
+from operator import add
 
 from twin.models.errors import InputError
-from twin.models.plants.plant import Advance, Plant, Rest
-from twin.models.plants.simulator import split_dead_time
+from twin.models.plants.delay import DelayLines, split_dead_time
+from twin.models.plants.integrator import State
+from twin.models.plants.plant import Plant, Rest
+from twin.models.plants.process import Advance, Values
 
 NUDGE = 1e-4
 """The step for a slope, as a share of the unknown's scale. It is far above the integrator's error."""
@@ -24,9 +26,8 @@ class DriftingModel:
 
     def __init__(self, plant: Plant) -> None:
         self.plant, self._name = plant, plant.drifting_parameter
-        self._nominal = plant.stepper()
-        self._whole, self._odd_seconds = split_dead_time(plant)
-        self._inputs: deque[float] = deque(maxlen=self._whole + 2)
+        self._nominal, (self._output, self._input) = plant.process.stepper(), plant.wiring.pair
+        self._lines, self._is_fed = DelayLines(plant.process.taps, plant.start.inputs, plant.sample_time), False
         self._limits = [state.range or (-math.inf, math.inf) for state in plant.states] + [(-MAX_DRIFT, MAX_DRIFT)]
         self._rest = plant.steady_state(plant.operating_point)
         self.scales = [
@@ -37,10 +38,10 @@ class DriftingModel:
     @property
     def memory(self) -> int:
         """The samples for which an output goes on acting."""
-        return self._whole + 2
+        return split_dead_time(self.plant.dead_time, self.plant.sample_time)[0] + 2
 
     def parameter(self, drift: float) -> dict[str, float]:
-        return {self._name: getattr(self.plant.parameters, self._name) * math.exp(drift)} if self._name else {}
+        return {self._name: self.plant.parameter(self._name) * math.exp(drift)} if self._name else {}
 
     def rest_near(self, pv: float) -> Rest:
         """The steady state at a PV, or at the nearest one that has any."""
@@ -56,12 +57,19 @@ class DriftingModel:
         here = self.rest_near(pv).mv
         return (self.plant.mv.from_percent(op) - (here + self._rest.mv) / 2) * (self._rest.mv - here) > 0
 
-    def hold(self, op: float) -> None:
-        """Take this for the output of the next sample. After `forget`, it stands for the earlier ones too."""
-        self._inputs.extend([self.plant.mv.from_percent(op)] * (1 if self._inputs else self.memory))
+    def hold(self, op: float, others: Values = ()) -> None:
+        """Take this for the output of the next sample. After `forget`, it stands for the earlier ones too.
+
+        `others` has all the inputs of the process, where they are known.
+        """
+        inputs = list(others or self.plant.start.inputs)
+        inputs[self._input] = self.plant.mv.from_percent(op)
+        if not self._is_fed:
+            self._lines, self._is_fed = DelayLines(self.plant.process.taps, inputs, self.plant.sample_time), True
+        self._lines.push(inputs)
 
     def forget(self) -> None:
-        self._inputs.clear()
+        self._is_fed = False
 
     def advance(self, unknowns: Sequence[float]) -> tuple[list[float], list[list[float]]]:
         """The unknowns a sample later, and the Jacobian of that step."""
@@ -75,7 +83,10 @@ class DriftingModel:
 
     def measure(self, unknowns: Sequence[float]) -> tuple[float, list[float]]:
         """The PV, and its slope along each unknown."""
-        measure = self.plant.measure
+
+        def measure(state: State) -> float:
+            return self.plant.process.measure(state, self._lines.values)[self._output]
+
         pv, nudges = measure(unknowns[:-1]), (self._nudged(unknowns, index) for index in range(len(unknowns) - 1))
         return pv, [(measure(nudged[:-1]) - pv) / nudge for nudged, nudge in nudges] + [0.0]
 
@@ -90,15 +101,10 @@ class DriftingModel:
         return nudged, nudge
 
     def _step(self, stepper: Advance, unknowns: Sequence[float]) -> list[float]:
-        state = unknowns[:-1]
-        if self._odd_seconds:
-            state = stepper(state, self._inputs[0], self._odd_seconds)
-        return [*stepper(state, self._inputs[1], self.plant.sample_time - self._odd_seconds), unknowns[-1]]
+        return [*self._lines.carry(stepper, unknowns[:-1]), unknowns[-1]]
 
     def _stepper(self, drift: float) -> Advance:
-        if self._name is None:
-            offset = drift * self.plant.mv.width
-            return lambda state, mv, seconds: self._nominal(state, mv + offset, seconds)
-        # Plant.changed would check the whole plant again, twice in every scan.
-        parameters = self.plant.parameters.model_copy(update=self.parameter(drift))
-        return self.plant.model_copy(update={"parameters": parameters}).stepper()
+        if self._name:
+            return self.plant.assuming(self.parameter(drift)).process.stepper()
+        offsets = [drift * self.plant.mv.width * (tap.input == self._input) for tap in self.plant.process.taps]
+        return lambda state, taps, seconds: self._nominal(state, list(map(add, taps, offsets)), seconds)

@@ -8,7 +8,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from twin.models.errors import InputError
+from twin.models.plants.description import LoopDescription
 from twin.models.plants.plant import Plant
+from twin.models.plants.process import Values
 from twin.models.shadow.kalman import Covariance
 from twin.models.shadow.model import DriftingModel
 
@@ -70,14 +72,19 @@ class Observer:
         self._noise_variance, self._noise_samples = (FIRST_NOISE * plant.pv.width) ** 2, 1
         self._residual = self._mean_residual = self._stranded = 0.0
         self._blind = self._settling = 0
+        self._inputs: Values = ()
         self._mismatch, self._doubt = False, 0.0
 
-    def observe(self, op: float | None, pv: float | None, samples: int = 1, tripped: bool = False) -> Estimate:
+    def observe(
+        self, op: float | None, pv: float | None, samples: int = 1, tripped: bool = False, inputs: Values = ()
+    ) -> Estimate:
         """Take in a PV that came so many samples after the last, and the output that was held in between.
 
         `op` is None if the actuator could not be reached, and `pv` if it is bad. A trip may have cut more than the
-        output, so nothing is concluded about the model while the loop is `tripped`.
+        output, so nothing is concluded about the model while the loop is `tripped`. `inputs` are all those of the
+        process, if it has more than one and they are known.
         """
+        self._inputs = inputs
         if pv is not None and self._plant.has_spans and not -BEYOND < self._plant.pv.to_percent(pv) / 100 < 1 + BEYOND:
             pv = None
         try:
@@ -129,7 +136,7 @@ class Observer:
         self._residual = self._mean_residual = self._doubt = 0.0
 
     def _predict(self, before: list[float], op: float) -> list[float]:
-        self._model.hold(op)
+        self._model.hold(op, self._inputs)
         after, jacobian = self._model.advance(before)
         wander = LOST_STATE_WANDER if self._settling > WARM_UP else STATE_WANDER
         variances = [
@@ -177,7 +184,7 @@ class Observer:
         return self._model.parameter(self._drift) if self._drift_is_known else {}
 
 
-def response_time(plant: Plant) -> float:
+def response_time(plant: LoopDescription) -> float:
     """The lags at the operating point, the dead time and one sample, in seconds."""
     try:
         lags = sum(1 / abs(pole) for pole in plant.linearise(plant.operating_point).poles if pole)

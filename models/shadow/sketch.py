@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from twin.models.errors import InputError
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 
 ENDLESS = 1e7
 """Samples. An integrator is taken for a lag of this length."""
@@ -26,7 +26,7 @@ class Sketch(NamedTuple):
         return Sketch(growth / factor, slope / factor, lag * factor, lead * factor, dead_time * factor + delay)
 
 
-def sketch(plant: Plant, pv: float) -> Sketch:
+def sketch(plant: LoopDescription, pv: float) -> Sketch:
     """Where the plant has no linear model, the one at its operating point stands in."""
     try:
         model = plant.linearise(pv)

@@ -10,15 +10,18 @@ from twin.models.control.internal_model import InternalModel
 from twin.models.control.pid import Pid, Settings
 from twin.models.design import Design, Resolved
 from twin.models.errors import InputError
-from twin.models.plants.catalogue import PlantSource, load_plant
+from twin.models.plants.catalogue import PlantSource, load_loop
+from twin.models.plants.description import LoopDescription
 from twin.models.plants.mismatch import Mismatch, describe, mismatched, parse_mismatch
 from twin.models.plants.plant import Plant
-from twin.models.runs.offline import Progress, Result, simulate
+from twin.models.runs.offline import Progress, simulate_loop
+from twin.models.runs.result import Result
 from twin.models.runs.scenario import Scenario
-from twin.models.runs.typical import complete, time_to_settle, typical_load, typical_setpoint
+from twin.models.runs.typical import check_length, time_to_settle, typical_load, typical_setpoint
 from twin.models.signals import Mode
 from twin.models.tables import validate
 from twin.models.tuning.build import build_controller
+from twin.models.tuning.describe import described
 from twin.models.tuning.imc_robustness import ideal_sensitivity
 from twin.models.tuning.linearised import judged_model
 from twin.models.tuning.optimal import DEFAULT_MS
@@ -81,7 +84,7 @@ class Comparison:
 
     @property
     def warnings(self) -> list[str]:
-        rules = dict.fromkeys(design.rule for design in self.designs.values())
+        rules = dict.fromkeys(design.rule for design in self.designs.values() if design.rule)
         return [RULES[rule].warning for rule in rules if rule in RULES and RULES[rule].warning]
 
     def to_frame(self) -> "pandas.DataFrame":
@@ -108,13 +111,13 @@ def compare(
     plant's own controller, and designs by name. Without steps in the scenario there are two tests: a step of the set
     point, and one of the load.
     """
-    plant = load_plant(plant)
+    plant = load_loop(plant)
     ms = validate(Design, {"ms": ms}).ms or _usual_ms(plant)
     cases = [each for item in mismatches for each in (parse_mismatch(item, plant) if isinstance(item, str) else [item])]
     plants = [({}, plant), *((case, mismatched(plant, case)) for case in cases)]
     (scenario := scenario or Scenario()).check(plant)
-    designs, skipped = _resolve_all(plant, rules, ms)
-    controllers = {name: build_controller(plant, design) for name, design in designs.items()}
+    designs, skipped = _resolve_all(told := described(plant), rules, ms)
+    controllers = {name: build_controller(told, design) for name, design in designs.items()}
     tests = _tests(plant, scenario, list(controllers.values()))
     runs = [(name, test, *case) for test in tests for case in plants for name in designs]
     if sum(tests[test].duration or 0 for _, test, *_ in runs) > MAX_SAMPLES * plant.sample_time:
@@ -123,7 +126,7 @@ def compare(
     trials: list[Trial] = []
     advance = progress and (lambda share: progress((len(trials) + share) / len(runs)))
     for name, test, mismatch, actual in runs:
-        result = simulate(actual, build_controller(plant, designs[name]), tests[test], progress=advance)
+        result = simulate_loop(actual, build_controller(told, designs[name]), tests[test], advance)
         found = _ms(actual, designs[name], controllers[name], bool(mismatch))
         samples = result.samples
         trials.append(
@@ -146,7 +149,7 @@ def _usual_ms(plant: Plant) -> float:
 
 
 def _resolve_all(
-    plant: Plant, rules: Sequence[str] | Mapping[str, Design] | None, ms: float
+    plant: LoopDescription, rules: Sequence[str] | Mapping[str, Design] | None, ms: float
 ) -> tuple[dict[str, Resolved], dict[str, str]]:
     model = judged_model(plant, Design())
     if rules is None:
@@ -178,11 +181,12 @@ def _resolve_all(
 def _tests(plant: Plant, scenario: Scenario, controllers: list[Controller]) -> dict[str, Scenario]:
     """All controllers get the same time: what the slowest needs."""
     duration = scenario.duration or scenario.last_event + max(time_to_settle(plant, each) for each in controllers)
+    check_length(duration, plant)
     if not scenario.empty:
-        return {"scenario": complete(replace(scenario, duration=duration), plant)}
+        return {"scenario": replace(scenario, duration=duration)}
     return {
-        "setpoint": complete(Scenario(setpoints=((0.0, typical_setpoint(plant)),), duration=duration), plant),
-        "load": complete(Scenario(loads=((0.0, typical_load(plant)),), duration=duration), plant),
+        "setpoint": Scenario(setpoints=((0.0, typical_setpoint(plant)),), duration=duration),
+        "load": Scenario(loads=((0.0, typical_load(plant)),), duration=duration),
     }
 
 

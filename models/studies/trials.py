@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from twin.models.plants.survey import can_hold
-from twin.models.runs.offline import Result, simulate
+from twin.models.runs.offline import simulate_loop
+from twin.models.runs.result import Result
 from twin.models.runs.scenario import Scenario
 from twin.models.runs.typical import time_to_settle, typical_load, typical_setpoint
 from twin.models.studies.tune import Tuning
@@ -28,7 +29,7 @@ def step_trials(tuning: Tuning) -> dict[str, Result]:
         f"Load step of {load:g}{' %' * plant.has_spans}": Scenario(loads=((0.0, load),), duration=duration),
     }
     return {
-        title: _cut(simulate(start, build_controller(plant, tuning.design), scenario))
+        title: _cut(simulate_loop(start, build_controller(plant, tuning.design), scenario))
         for title, scenario in scenarios.items()
     }
 

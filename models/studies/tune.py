@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from twin.models.control.pid import Settings
 from twin.models.design import Design, Resolved
 from twin.models.errors import InputError
-from twin.models.plants.catalogue import PlantSource, load_plant
+from twin.models.plants.catalogue import PlantSource, load_loop
 from twin.models.plants.linear_model import LinearModel
 from twin.models.plants.plant import Plant
 from twin.models.plants.survey import holdable
 from twin.models.runs.cautions import cautions, stretches, unstable_text
 from twin.models.tables import validate
 from twin.models.tuning.build import build_pid
+from twin.models.tuning.describe import described
 from twin.models.tuning.linearised import judged_model
 from twin.models.tuning.open_loop import OpenLoop
 from twin.models.tuning.robustness import Robustness, maximum_sensitivity, robustness
@@ -71,9 +72,9 @@ def tune(plant: PlantSource, design: Design | None = None, /, **keys: Any) -> Tu
     """Settings and robustness, for a `Design` or for its keys: `tune("cstr", rule="imc", ms=2.5)`."""
     if not isinstance(design, Design | None):
         raise InputError(f"give a Design, or its keys such as rule={design!r:.40}")
-    plant = load_plant(plant)
+    plant = load_loop(plant)
     request = validate(Design, {**(design or Design()).model_dump(exclude_none=True), **keys})
-    return _tune(plant, resolve(plant, request))
+    return _tune(plant, resolve(described(plant), request))
 
 
 def _tune(plant: Plant, design: Resolved) -> Tuning:

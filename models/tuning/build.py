@@ -10,8 +10,8 @@ from twin.models.control.scheduled import ScheduledPid
 from twin.models.control.zoned import ZonedPid
 from twin.models.design import Design, Resolved
 from twin.models.errors import InputError
+from twin.models.plants.description import LoopDescription
 from twin.models.plants.linear_model import LinearModel
-from twin.models.plants.plant import Plant
 from twin.models.tuning.classical import ultimate
 from twin.models.tuning.linearised import tuning_point
 from twin.models.tuning.reduction import reduce_to
@@ -19,20 +19,20 @@ from twin.models.tuning.rules import INTERNAL_MODEL, default_lambda
 from twin.models.tuning.tuner import resolve, settings_for
 
 
-def build_controller(plant: Plant, request: Design) -> Builtin:
+def build_controller(plant: LoopDescription, request: Design) -> Builtin:
     design = resolve(plant, request)
     controller = _build(plant, design)
     controller.design = design
     return controller
 
 
-def _build(plant: Plant, design: Resolved) -> Builtin:
+def _build(plant: LoopDescription, design: Resolved) -> Builtin:
     if design.rule == INTERNAL_MODEL and design.lambda_:
         return InternalModel(plant.linearise(tuning_point(plant, design)), design.lambda_, plant)
     return _adaptive(plant, design, design.adapt) if design.adapt else build_pid(plant, design)
 
 
-def build_pid(plant: Plant, design: Resolved) -> Pid:
+def build_pid(plant: LoopDescription, design: Resolved) -> Pid:
     point = tuning_point(plant, design)
     settings = settings_for(plant, design, point)
     if design.schedule in (None, "none") and not design.zones:
@@ -47,7 +47,7 @@ def build_pid(plant: Plant, design: Resolved) -> Pid:
     return ScheduledPid(tune_at, plant) if design.schedule == "continuous" else ZonedPid(tune_at, design.zones, plant)
 
 
-def _adaptive(plant: Plant, design: Resolved, rate: float) -> AdaptivePi:
+def _adaptive(plant: LoopDescription, design: Resolved, rate: float) -> AdaptivePi:
     point = tuning_point(plant, design)
     start, model = settings_for(plant, design, point), plant.linearise(point)
     if start != Settings(start.kc, start.ti):

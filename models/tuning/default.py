@@ -10,8 +10,8 @@ from statistics import median
 from twin.models.design import Design
 from twin.models.errors import InputError
 from twin.models.plants.catalogue import preset_names, preset_table
+from twin.models.plants.description import LoopDescription
 from twin.models.plants.linear_model import LinearModel
-from twin.models.plants.plant import Plant
 from twin.models.plants.survey import dynamics_only, holdable
 from twin.models.tuning.lambda_search import nearest_robust
 from twin.models.tuning.linearised import held_model, rule_model, sampling_period, tuning_point
@@ -30,7 +30,7 @@ LAST_RESORT = "rao-chidambaram"
 SEARCHED_POINTS, CHECKED_POINTS = 11, 25
 
 
-def own_table(plant: Plant) -> Design:
+def own_table(plant: LoopDescription) -> Design:
     """The plant's `controller`, less what it has from a preset whose rule no longer suits it."""
     table = plant.controller
     preset = _preset_controllers().get((plant.type, table.rule, table.lambda_))
@@ -39,12 +39,12 @@ def own_table(plant: Plant) -> Design:
     return table.model_copy(update={key: None for key, value in preset if value == getattr(table, key)})
 
 
-def with_default_rule(plant: Plant, design: Design) -> Design:
+def with_default_rule(plant: LoopDescription, design: Design) -> Design:
     """For a design with neither rule nor gains. It is scheduled, unless it says otherwise or the plant is linear."""
     return _with_default_rule(dynamics_only(plant), design)
 
 
-def with_usual_lambda(plant: Plant, design: Design, robust: bool) -> Design:
+def with_usual_lambda(plant: LoopDescription, design: Design, robust: bool) -> Design:
     """The rule's usual lambda, or the nearest robust one if that is asked for or the usual one is unstable."""
     search = _Search(plant, design, [tuning_point(plant, design)])
     keep = not robust and search.worst_ms(search.usual) < math.inf
@@ -52,7 +52,7 @@ def with_usual_lambda(plant: Plant, design: Design, robust: bool) -> Design:
 
 
 @lru_cache(maxsize=256)
-def _with_default_rule(plant: Plant, design: Design) -> Design:
+def _with_default_rule(plant: LoopDescription, design: Design) -> Design:
     point, across, model = tuning_point(plant, design), holdable(plant, SEARCHED_POINTS), rule_model(plant, design)
     imc = choose_rule("imc", model, design.form)
     if design.form == "pid-lead-lag":  # the refusal will say which rule has that form
@@ -76,7 +76,7 @@ def _with_default_rule(plant: Plant, design: Design) -> Design:
     return _most_robust(plant, designs, pvs)
 
 
-def _most_robust(plant: Plant, designs: Sequence[Design], pvs: Sequence[float]) -> Design:
+def _most_robust(plant: LoopDescription, designs: Sequence[Design], pvs: Sequence[float]) -> Design:
     """The first design, unless it has a high Ms and another does clearly better."""
     ms, chosen = _Search(plant, designs[0], pvs).best()
     for design in designs[1:] if ms > HIGH_MS else ():
@@ -93,7 +93,7 @@ def _most_robust(plant: Plant, designs: Sequence[Design], pvs: Sequence[float]) 
     return other if ms < math.inf else chosen
 
 
-def _gives_settings(plant: Plant, design: Design) -> bool:
+def _gives_settings(plant: LoopDescription, design: Design) -> bool:
     """At its own lambda, or at the usual one."""
     model = rule_model(plant, design)
     for lam in (design.lambda_, default_lambda(design.rule or "", model, sampling_period(plant), design.form)):
@@ -114,7 +114,7 @@ def _weight(models: Sequence[LinearModel], form: str | None) -> float | None:
 class _Search:
     """One rule over its lambdas, at PVs of which the first is where it is tuned."""
 
-    def __init__(self, plant: Plant, design: Design, pvs: Sequence[float]) -> None:
+    def __init__(self, plant: LoopDescription, design: Design, pvs: Sequence[float]) -> None:
         self._design = design
         self._models = [(rule_model(plant, design, pv), held_model(plant, design, pv)) for pv in pvs]
         self._order = list(range(len(pvs)))
@@ -151,12 +151,13 @@ class _Search:
 @cache
 def _preset_controllers() -> dict[tuple[str, str | None, float | None], Design]:
     """By type, rule and lambda, since a served plant does not say which preset it was built on."""
-    found = ((table["type"], Design(**table["controller"])) for table in map(preset_table, preset_names()))
+    tables = map(preset_table, preset_names())
+    found = ((table["type"], Design(**table["controller"])) for table in tables if "controller" in table)
     return {(kind, design.rule, design.lambda_): design for kind, design in found}
 
 
 @lru_cache(maxsize=256)
-def _suits(plant: Plant) -> bool:
+def _suits(plant: LoopDescription) -> bool:
     """Whether its table's rule applies, holds it everywhere, and has a usual Ms if the plant is stable."""
     table = plant.controller
     try:

@@ -11,6 +11,7 @@ from twin.models.control.pid import Settings
 from twin.models.design import Design
 from twin.models.errors import InputError
 from twin.models.plants.linear_model import LinearModel
+from twin.models.registry import Registry
 from twin.models.tables import suggest
 from twin.models.tuning import classical, imc, krishna, load_rejection
 from twin.models.tuning.aim import Aim
@@ -21,6 +22,8 @@ from twin.models.tuning.reduction import reduce_to
 
 INTERNAL_MODEL = "internal-model"
 """IMC proper. It is asked for like a rule, but is no PID."""
+BLT = "blt"
+"""Luyben's tuning of several loops together. Each loop's description carries its share."""
 
 
 class Rule(NamedTuple):
@@ -36,7 +39,7 @@ class Rule(NamedTuple):
         return asked or next(iter(self.forms))
 
 
-RULES = {
+_OWN = {
     "imc-pi": Rule(imc.imc_pi, {"pi": 1}),
     "imc-pid": Rule(imc.imc_pid, {"pid": 2}),
     "simc": Rule(imc.simc, {"pi": 1, "pid": 2}),
@@ -63,14 +66,15 @@ RULES = {
     "loop-shaping": Rule(loop_shaping, {"pid": 0, "pi": 0}, shapes_the_loop=True),
     "optimal": Rule(optimal, {"pid": 0, "pi": 0, "pid-lead-lag": 0}, ("ms", "max_noise_gain"), shapes_the_loop=True),
 }
+RULES = Registry[Rule]("process_twin.rules", _OWN, Rule)
 
 
 def choose_rule(name: str, model: LinearModel, form: str | None = None) -> str:
     """`imc` stands for the IMC rule that suits the plant."""
-    if name in RULES:
-        return name
     if name != "imc":
-        raise InputError(f"unknown rule {name!r:.60}; {suggest(name[:60], ['imc', INTERNAL_MODEL, *RULES])}")
+        if name in RULES:
+            return name
+        raise InputError(f"unknown rule {name!r:.60}; {suggest(name[:60], ['imc', BLT, INTERNAL_MODEL, *RULES])}")
     order = len(model.den) - 1
     if not model.unstable:
         return "imc-pi" if form == "pi" or (form is None and order == 1) else "imc-pid"
@@ -132,7 +136,7 @@ def with_filters(settings: Settings, design: Design) -> Settings:
 
 def applicable(model: LinearModel) -> list[str]:
     """The rules that give a stable loop at some usual lambda."""
-    return [name for name in RULES if applies(name, model)]
+    return [name for name in RULES.usable() if applies(name, model)]
 
 
 def refusal(name: str, reason: InputError, model: LinearModel) -> InputError:

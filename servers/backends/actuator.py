@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 
 from twin.models.control.read_back import GRACE, TOLERANCE, ReadBack
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 from twin.models.signals import Status
 from twin.servers.backends.bridge_config import BridgeConfig
 from twin.servers.backends.driver import Driver, LinkError
@@ -20,7 +20,9 @@ PAUSE = 0.1
 class Actuator:
     """Its methods tell where the actuator is, and raise LinkError if the output failed or nobody can tell."""
 
-    def __init__(self, driver: Driver, plant: Plant, config: BridgeConfig, clock: Callable[[], float]) -> None:
+    def __init__(
+        self, driver: Driver, plant: LoopDescription, config: BridgeConfig, clock: Callable[[], float]
+    ) -> None:
         self.read_back = ReadBack(plant.watchdog_time)
         self._driver, self._plant, self._config, self._clock = driver, plant, config, clock
         self._register = OutputRegister(driver, config, plant)

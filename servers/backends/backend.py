@@ -1,11 +1,14 @@
 """The one interface behind which a twin and a rig look alike."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from twin.models.signals import Reading, Status
 
 
 class Scanned(NamedTuple):
+    """What a scan found of one loop."""
+
     reading: Reading
     op: float | None
     """The output that the actuator has now, or None if it could not be delivered."""
@@ -15,19 +18,30 @@ class Scanned(NamedTuple):
     """Whether the actuator has for some time had another output than the one that was written to it."""
     mute: bool = False
     """Whether `op` may come from a register that always reads as 0. A controller is then not held to it."""
+    obeys: bool = False
+    """Whether an output is in force as soon as it is written, with no need to deliver it."""
+    inputs: Sequence[float] = ()
+    """All the inputs of the process, if it has more than one and they are known."""
+    free_inputs: tuple[float, ...] = ()
 
 
 class Backend(Protocol):
-    """No method raises for a fault of the plant or the link: that is a Bad reading."""
+    """Outputs and results are in the order of the plant's loops.
 
-    async def start(self) -> Scanned:
-        """Look at the plant without moving it. This is repeated until the output is known."""
+    No method raises for a fault of the plant or the link: that is a Bad reading.
+    """
 
-    async def scan(self, op: float) -> Scanned:
-        """One sample has passed with this output: deliver it, and measure."""
+    may_block: bool
+    """Whether a scan waits for something outside the server."""
 
-    async def drive(self, op: float) -> float | None:
-        """Deliver a new output between two samples, and tell what the actuator got; None if that failed."""
+    async def start(self) -> Sequence[Scanned]:
+        """Look at the plant without moving it. This is repeated until the outputs are known."""
 
-    async def close(self, op: float) -> bool:
-        """Leave the plant with this output, and tell whether it got it."""
+    async def scan(self, ops: Sequence[float]) -> Sequence[Scanned]:
+        """One sample has passed with these outputs: deliver them, and measure."""
+
+    async def drive(self, place: int, op: float) -> float | None:
+        """Deliver one loop's new output between two samples, and tell what its actuator got; None if that failed."""
+
+    async def close(self, ops: Sequence[float]) -> bool:
+        """Leave the plant with these outputs, and tell whether it got them."""

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from time import monotonic
 
 from twin.models.control.read_back import TOLERANCE
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 from twin.models.shadow.freeze import FreezeWatch
 from twin.models.signals import Reading, Status
 from twin.servers.backends.actuator import Actuator
@@ -27,7 +27,7 @@ class Bridge:
     frozen. That verdict has taken its time already, so the loop should not wait for its time-out as well.
     """
 
-    def __init__(self, name: str, driver: Driver, plant: Plant, config: BridgeConfig) -> None:
+    def __init__(self, name: str, driver: Driver, plant: LoopDescription, config: BridgeConfig) -> None:
         self.on_stale_start: Callable[[], None] = lambda: None
         self.on_freeze: Callable[[], None] = lambda: None
         self._name, self._driver, self._plant, self._has_heartbeat = name, driver, plant, bool(config.heartbeat)

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, model_validator
 
-from twin.models.plants.plant import Span
+from twin.models.plants.quantities import Span
 from twin.models.signals import Reading, Status
 from twin.models.tables import Table
 from twin.models.units import In

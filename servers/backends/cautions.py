@@ -2,13 +2,13 @@
 
 import math
 
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 from twin.models.plants.survey import at_work
 
 LONG_TIMEOUT = 60.0
 
 
-def rig_cautions(plant: Plant) -> list[str]:
+def rig_cautions(plant: LoopDescription) -> list[str]:
     plant, cautions = at_work(plant), []
     has_low, has_high = map(math.isfinite, plant.trip.band)
     if not (has_low or has_high):
@@ -19,7 +19,7 @@ def rig_cautions(plant: Plant) -> list[str]:
             "set a shorter timeout, and a sample_time below that"
         )
     direction = plant.linearise(plant.operating_point).direction
-    push = direction * (plant.mv.from_percent(plant.safe_op) - plant.steady_state(plant.operating_point).mv)
+    push = direction * (plant.mv.from_percent(plant.safe_op) - plant.holding_mv(plant.operating_point))
     if push > 0 and (has_high or not has_low) and (has_high != has_low or plant.safe_op == 0):
         cautions.append(
             f"its safe_op of {plant.safe_op:g} % lets the PV rise, as when a cooler is switched off; "

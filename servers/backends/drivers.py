@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from twin.models.errors import InputError
-from twin.models.plants.plant import Plant, Span
+from twin.models.plants.description import LoopDescription
+from twin.models.plants.quantities import Span
 from twin.models.tables import suggest, validate
 from twin.servers.backends.bridge import Bridge
 from twin.servers.backends.bridge_config import BridgeConfig as BridgeConfig
@@ -50,7 +51,7 @@ def conflicts(bridges: Mapping[str, BridgeConfig]) -> list[str]:
     return found
 
 
-def open_bridge(name: str, config: BridgeConfig, plant: Plant) -> Bridge:
+def open_bridge(name: str, config: BridgeConfig, plant: LoopDescription) -> Bridge:
     return Bridge(name, open_driver(config, plant.pv, plant.watchdog_time), plant, config)
 
 

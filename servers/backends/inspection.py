@@ -10,7 +10,8 @@ from typing import Any
 
 from asyncua import ua
 
-from twin.models.plants.plant import Plant, Span
+from twin.models.plants.description import LoopDescription
+from twin.models.plants.quantities import Span
 from twin.models.signals import Status
 from twin.servers.backends.bridge_config import PERCENT, BridgeConfig, Input, Output
 from twin.servers.backends.cautions import rig_cautions
@@ -51,7 +52,7 @@ class Inspection:
     """They are no problems, and leave the exit status alone."""
 
 
-async def inspect_rig(config: BridgeConfig, plant: Plant) -> Inspection:
+async def inspect_rig(config: BridgeConfig, plant: LoopDescription) -> Inspection:
     assert isinstance(config, ModbusConfig | PlcConfig)
     driver, found = open_driver(config, plant.pv), Inspection(config.url, warnings=rig_cautions(plant))
     points: list[tuple[str, Any, Span]] = [("pv", config.pv, plant.pv), ("op", config.op, PERCENT)]

@@ -10,7 +10,7 @@ from pymodbus.pdu.register_message import (
     WriteSingleRegisterRequest,
 )
 
-from twin.models.plants.plant import Span
+from twin.models.plants.quantities import Span
 from twin.models.signals import Reading, Status
 from twin.servers.backends.driver import LinkError, known_position
 from twin.servers.backends.liveness import CounterWatch

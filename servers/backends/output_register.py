@@ -2,7 +2,7 @@
 
 import math
 
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 from twin.models.signals import Status
 from twin.servers.backends.bridge_config import BridgeConfig
 from twin.servers.backends.driver import BAD_CONFIGURATION, Driver, LinkError
@@ -17,7 +17,7 @@ class OutputRegister:
     A wrong address may be that of a baud rate, and then even the safe output does harm.
     """
 
-    def __init__(self, driver: Driver, config: BridgeConfig, plant: Plant) -> None:
+    def __init__(self, driver: Driver, config: BridgeConfig, plant: LoopDescription) -> None:
         self.writable, self.readable, self.was_written = not config.read_back, False, False
         self._driver, self._output, self._reads_back = driver, config.op, config.read_back
         low, high = config.op.limits()

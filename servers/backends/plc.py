@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from asyncua import ua
 
-from twin.models.plants.plant import Span
+from twin.models.plants.quantities import Span
 from twin.models.signals import Reading, Status
 from twin.servers.backends.driver import BAD_CONFIGURATION, LinkError, known_position
 from twin.servers.backends.liveness import CounterWatch, ServerWatch, StampWatch

@@ -1,10 +1,17 @@
 """A twin: the simulator as a backend."""
 
+import asyncio
 import logging
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from typing import TypeVar
 
 from twin.models.control.faceplate import within
 from twin.models.errors import InputError, RefusedError
-from twin.models.plants.plant import Plant
+from twin.models.plants.plant import AnyPlant
+from twin.models.plants.quantities import Quantity
 from twin.models.plants.simulator import Faults, Simulator
 from twin.models.signals import Reading, Status
 from twin.models.tables import validate
@@ -12,59 +19,106 @@ from twin.servers.backends.backend import Scanned
 
 log = logging.getLogger(__name__)
 
+T = TypeVar("T")
+
+FAILED = Reading(None, Status.BAD_DEVICE_FAILURE)
+
 
 class SimulatedBackend:
-    def __init__(self, name: str, plant: Plant, faults: Faults) -> None:
-        self._name, self._plant, self._faults = name, plant, faults
-        self.differs_from_model = self._stuck = False
-        try:
-            self.reset()
-        except InputError as error:
-            raise InputError(f"plants.{name}.faults: {error}") from None
+    """A process that fails stays Bad until it is reset or changed. One in another program is awaited in a thread."""
 
-    def reset(self) -> None:
-        self.simulator = Simulator(self._plant, self._faults)
+    def __init__(self, name: str, plant: AnyPlant, faults: Mapping[str, Faults]) -> None:
+        self._name, self._plant, self._faults = name, plant, faults
+        self.may_block = plant.process.is_external
+        self._thread = ThreadPoolExecutor(1, f"plant {name}") if self.may_block else None
+        self._free = list(plant.free_places.values())
+        self.differs_from_model = self.has_failed = False
+        try:
+            self.simulator = Simulator(plant, faults)
+        except InputError as error:
+            raise InputError(
+                f"plants.{name}{'.faults' * any(each.parameters for each in faults.values())}: {error}"
+            ) from None
         self._note_change()
+
+    async def restart(self) -> Sequence[Scanned]:
+        """Back to rest, as configured."""
+
+        def replace() -> None:
+            old, self.simulator = self.simulator, Simulator(self._plant, self._faults)
+            old.close()
+
+        try:
+            await self._run(replace)
+        except InputError as error:
+            log.error("%s: cannot reset: %s", self._name, error)
+            raise RefusedError(Status.BAD_DEVICE_FAILURE, str(error)) from None
+        self._note_change()
+        return await self.start()
 
     def set_parameter(self, name: str, value: float) -> None:
-        try:
+        with self._changing():
             self.simulator.set_parameter(name, value)
-        except InputError as error:
-            raise RefusedError(Status.BAD_OUT_OF_RANGE, str(error)) from None
-        self._note_change()
 
-    def set_fault(self, name: str, value: float | bool) -> None:
-        try:
-            self.simulator.faults = validate(Faults, {**dict(self.simulator.faults), name: value})
-        except InputError as error:
-            raise RefusedError(Status.BAD_OUT_OF_RANGE, str(error)) from None
-        self._note_change()
+    def set_fault(self, loop: str, name: str, value: float | bool) -> None:
+        with self._changing():
+            self.simulator.set_faults(loop, validate(Faults, {**dict(self.simulator.faults_of(loop)), name: value}))
 
-    def set_state(self, index: int, value: float) -> None:
-        state = self.simulator.plant.states[index]
-        self.simulator.set_state(index, within(state.name, value, *(state.range or (-1e100, 1e100))))
-        self._note_change()
+    def set_state(self, name: str, value: float) -> None:
+        state = next(each for each in self.simulator.plant.process.states if each.name == name)
+        with self._changing():
+            self.simulator.set_state(name, within(name, value, *(state.range or (-1e100, 1e100))))
 
-    async def start(self) -> Scanned:
-        return Scanned(self.simulator.read(), self.simulator.resting_op)
+    def set_input(self, signal: Quantity, value: float) -> None:
+        with self._changing():
+            self.simulator.set_input(signal.name, within(signal.name, value, *signal.limits))
 
-    async def scan(self, op: float) -> Scanned:
-        if not self._stuck:
-            try:
-                return Scanned(self.simulator.advance(op), op)
-            except InputError as error:
-                log.error("%s: %s", self._name, error)
-                self._stuck = True
-        return Scanned(Reading(None, Status.BAD_DEVICE_FAILURE), op)
+    async def start(self) -> Sequence[Scanned]:
+        return await self._sample(self.simulator.readings, self.simulator.resting_ops)
 
-    async def drive(self, op: float) -> float | None:
+    async def scan(self, ops: Sequence[float]) -> Sequence[Scanned]:
+        return await self._sample(partial(self.simulator.step, ops), ops)
+
+    async def drive(self, place: int, op: float) -> float | None:
         return op  # it acts with the next scan, which holds it for the whole sample
 
-    async def close(self, op: float) -> bool:
-        return True  # a twin stops with its server
+    async def close(self, ops: Sequence[float]) -> bool:
+        """A twin stops with its server."""
+        self.simulator.close()
+        if self._thread:
+            self._thread.shutdown(wait=False, cancel_futures=True)
+        return True
+
+    async def _sample(self, take: Callable[[], list[Reading]], ops: Sequence[float]) -> Sequence[Scanned]:
+        readings = [FAILED] * len(ops)
+        if not self.has_failed:
+            try:
+                readings = await self._run(take) if self._thread else take()
+            except Exception as error:  # a kind of plant from another package can raise anything
+                log.error("%s: %s", self._name, error, exc_info=not isinstance(error, InputError))
+                self.has_failed = True
+        if len(self.simulator.inputs) == 1:
+            return [Scanned(reading, op, obeys=True) for reading, op in zip(readings, ops, strict=True)]
+        inputs = list(self.simulator.inputs)
+        for loop, op in zip(self._plant.loops.values(), ops, strict=True):
+            if not loop.inner_loop:  # nobody is told what a faulty actuator made of it
+                inputs[loop.wiring.pair.input] = loop.mv.from_percent(op)
+        known = partial(Scanned, obeys=True, inputs=inputs, free_inputs=tuple(inputs[place] for place in self._free))
+        return list(map(known, readings, ops))
+
+    async def _run(self, job: Callable[[], T]) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._thread, job) if self._thread else job()
+
+    @contextmanager
+    def _changing(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise RefusedError(Status.BAD_OUT_OF_RANGE, str(error)) from None
+        self._note_change()
 
     def _note_change(self) -> None:
-        faults = self.simulator.faults
-        only_noisy = Faults(seed=faults.seed, noise=faults.noise, quantisation=faults.quantisation)
-        self.differs_from_model = dict(faults) != dict(only_noisy) or self.simulator.plant is not self._plant
-        self._stuck = False
+        self.differs_from_model, self.has_failed = self.simulator.plant is not self._plant, False
+        for faults in map(self.simulator.faults_of, self._plant.loops):
+            only_noisy = Faults(seed=faults.seed, noise=faults.noise, quantisation=faults.quantisation)
+            self.differs_from_model |= dict(faults) != dict(only_noisy)

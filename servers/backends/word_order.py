@@ -7,7 +7,7 @@ is that another order gives a sound measurement every time.
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from twin.models.plants.plant import Span
+from twin.models.plants.quantities import Span
 from twin.models.signals import Status
 from twin.servers.backends.driver import BAD_CONFIGURATION, LinkError
 from twin.servers.backends.modbus_config import InputChannel, Register

@@ -1,6 +1,6 @@
 """Creates the nodes of the node table: once as `ProcessLoopType`, and once for each plant."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -9,6 +9,7 @@ from asyncua import ua
 from twin.models.nodes import (
     COMMON,
     LOOP_TYPE,
+    PLANT_TYPE,
     PLANTS_FOLDER,
     SIMULATION,
     Argument,
@@ -19,7 +20,7 @@ from twin.models.nodes import (
     Node,
     Variable,
 )
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 from twin.models.signals import Mode
 from twin.models.units import UNITS
 from twin.servers.opcua.condition_types import CONDITION_TYPES, METHODS, fields_of
@@ -38,6 +39,8 @@ NOTIFIER = 1
 
 Wire = Callable[[Node], None]
 """Makes a node of the table live, as soon as it exists."""
+Prepare = Callable[[], tuple[Iterable[Node], Wire]]
+"""Gives the nodes of an object. It is called when a client first looks inside."""
 
 
 class AddressSpace:
@@ -53,10 +56,26 @@ class AddressSpace:
     def id(self, path: str) -> ua.NodeId:
         return ua.NodeId(ua.String(path), ua.Int16(self._namespace))
 
-    def add_plant(self, name: str, plant: Plant, prepare: Callable[[], tuple[Iterable[Node], Wire]]) -> None:
-        """`prepare` gives its nodes. It is called when a client first looks inside."""
-        root = self._add_object(name, self._plants, Ids.Organizes, plant.description, self.id(LOOP_TYPE), NOTIFIER)
-        self._store.link(self._plants, Ids.HasEventSource, root)
+    def add_plant(self, name: str, plant: LoopDescription, prepare: Prepare) -> None:
+        """One with a single loop, which it is."""
+        self._add_loop(name, self._plants, Ids.Organizes, plant, prepare)
+
+    def add_loops(self, name: str, prepare: Prepare, loops: Mapping[str, tuple[LoopDescription, Prepare]]) -> None:
+        """A plant with several loops, which go by their whole names. `prepare` gives the plant's own nodes."""
+        first, _ = next(iter(loops.values()))
+        root = self._add_object(name, self._plants, Ids.Organizes, first.description, self.id(PLANT_TYPE), NOTIFIER)
+        self._store.link(self._plants, Ids.HasNotifier, root)
+
+        def fill() -> None:
+            for path, (loop, own) in loops.items():
+                self._add_loop(path, root, Ids.HasComponent, loop, own)
+            self._add_members(root, first, *prepare())
+
+        self._store.defer(root, fill)
+
+    def _add_loop(self, path: str, parent: Handle, reference: int, plant: LoopDescription, prepare: Prepare) -> None:
+        root = self._add_object(path, parent, reference, plant.description, self.id(LOOP_TYPE), NOTIFIER)
+        self._store.link(parent, Ids.HasEventSource, root)
         self._store.defer(root, lambda: self._add_members(root, plant, *prepare()))
 
     def _add_types(self) -> None:
@@ -76,8 +95,10 @@ class AddressSpace:
         base, description = self._store[standard(Ids.BaseObjectType)], "A control loop on a twin or a rig"
         root = self._add(LOOP_TYPE, base, Ids.HasSubtype, Class.ObjectType, description=description, IsAbstract=False)
         self._add_members(root, None, (*COMMON, *SIMULATION), lambda _: None)
+        description = "A plant with several loops, which are its components"
+        self._add(PLANT_TYPE, base, Ids.HasSubtype, Class.ObjectType, description=description, IsAbstract=False)
 
-    def _add_members(self, root: Handle, plant: Plant | None, nodes: Iterable[Node], wire: Wire) -> None:
+    def _add_members(self, root: Handle, plant: LoopDescription | None, nodes: Iterable[Node], wire: Wire) -> None:
         """Without a plant, they are declarations in the type."""
         children: dict[str, list[Node]] = {}
         for node in nodes:
@@ -128,7 +149,7 @@ class AddressSpace:
         kind = kind or standard(Ids.FolderType)
         return self._add(path, parent, reference, Class.Object, kind, text, EventNotifier=events)
 
-    def _add_variable(self, path: str, parent: Handle, variable: Variable, plant: Plant | None) -> None:
+    def _add_variable(self, path: str, parent: Handle, variable: Variable, plant: LoopDescription | None) -> None:
         access = READ | (0 if variable.writer is None else WRITE) | (HISTORY if variable.historized else 0)
         if variable.range:
             kind = Ids.AnalogUnitRangeType

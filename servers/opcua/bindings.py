@@ -1,17 +1,16 @@
 """What each node of the table reads from, and does to, a running loop."""
 
-import json
-import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
+from twin.models.control.causes import to_bits
 from twin.models.errors import RefusedError
-from twin.models.nodes import COMMON, SIMULATION, Answer, Node, model_nodes, shadow_nodes
-from twin.models.plants.simulator import Faults
+from twin.models.nodes import COMMON, Answer, Node, shadow_nodes
+from twin.models.plants.definition import to_definition
 from twin.models.signals import Reading, Status
-from twin.servers.backends.simulated import SimulatedBackend
+from twin.servers.exchange import Exchange
 from twin.servers.loop import Loop
 from twin.servers.scan import Scan
 
@@ -28,49 +27,42 @@ class Binding:
     act: Callable[..., Any] | None = None
 
 
-def bind(scan: Scan) -> list[tuple[Node, Binding]]:
-    """Every node of a loop, parents first."""
-    nodes = COMMON + shadow_nodes(scan.loop.plant)
-    bindings = _faceplate(scan) | _tuning(scan.loop) | _performance(scan.loop) | _shadow(scan.loop)
-    if isinstance(scan.backend, SimulatedBackend):
-        nodes += SIMULATION + model_nodes(scan.loop.plant)
-        bindings |= _simulation(scan, scan.backend)
-    return [(node, bindings.get(node.name, Binding())) for node in nodes]
+def bind_loop(scan: Scan, loop: Loop) -> list[tuple[Node, Binding]]:
+    """The nodes that every loop has, parents first."""
+    bindings = _faceplate(scan, loop) | _tuning(loop) | _performance(loop) | _shadow(loop)
+    return [(node, bindings.get(node.name, Binding())) for node in COMMON + shadow_nodes(loop.plant)]
 
 
-def _faceplate(scan: Scan) -> dict[str, Binding]:
-    loop, faceplate, plant = scan.loop, scan.loop.faceplate, scan.loop.plant
+def _faceplate(scan: Scan, loop: Loop) -> dict[str, Binding]:
+    faceplate, plant, protocol = loop.faceplate, loop.plant, Exchange(scan, loop)
 
     def mv() -> float | Reading:
         if loop.delivered_op is None:
             return Reading(None, loop.op_status)
         return plant.mv.from_percent(loop.op_in_force)
 
-    def definition() -> str:
-        """Where a twin starts is no business of a client."""
-        return json.dumps({key: value for key, value in plant.to_table().items() if key != "initial"})
-
     async def exchange(numbers: list[float], client: Hashable) -> list[Any]:
-        asks_for_more = len(numbers) % 3 == 1 and numbers[-1] == 1
-        numbers = numbers[:-1] if asks_for_more else numbers
+        more = numbers[-1] if len(numbers) % 3 == 1 and numbers[-1] in (1, 2) else 0
+        numbers = numbers[:-1] if more else numbers
         if len(numbers) not in (0, 3, len(Answer._fields)):
-            raise RefusedError(Status.BAD_INVALID_ARGUMENT, "an answer has 0, 3 or 6 numbers, and then perhaps a 1")
-        latest = list(await scan.exchange(Answer(*numbers) if numbers else None, client))
-        return [latest if asks_for_more else latest[:-1]]
+            raise RefusedError(Status.BAD_INVALID_ARGUMENT, "an answer has 0, 3 or 6 numbers, and then perhaps 1 or 2")
+        *plain, delivered, inputs = await protocol(Answer(*numbers) if numbers else None, client)
+        return [[*plain, delivered, *inputs] if more == 2 else [*plain, delivered] if more else plain]
 
     return {
         "PV": Binding(lambda: loop.reading),
         "SP": Binding(lambda: faceplate.sp, lambda sp, _: loop.write_sp(sp)),
-        "OP": Binding(lambda: faceplate.op, scan.write_op),
+        "OP": Binding(lambda: faceplate.op, loop.write_op),
         "MV": Binding(mv),
         "Mode": Binding(lambda: int(faceplate.mode), lambda mode, _: loop.select(mode)),
         "ActualMode": Binding(lambda: int(faceplate.actual_mode)),
         "SafeReason": Binding(lambda: faceplate.safe_reason),
+        "SafeCauses": Binding(lambda: to_bits(faceplate.causes)),
         "ModeChosen": Binding(lambda: faceplate.mode_chosen),
         "Controller": Binding(lambda: faceplate.controller_name),
         "Kind": Binding(lambda: loop.kind),
         "Model": Binding(lambda: plant.name),
-        "Definition": Binding(definition),
+        "Definition": Binding(cache(partial(to_definition, plant))),
         "Time": Binding(lambda: loop.time),
         "SampleTime": Binding(lambda: plant.sample_time),
         "Attach": Binding(act=loop.attach),
@@ -123,44 +115,4 @@ def _shadow(loop: Loop) -> dict[str, Binding]:
         "Shadow.Residual": Binding(lambda: loop.shadow.residual),
         f"Shadow.Parameters.{drifting}": Binding(lambda: loop.shadow.parameters.get(drifting)),
         **{f"Shadow.States.{each.name}": state(each.name) for each in loop.plant.states},
-    }
-
-
-def _simulation(scan: Scan, twin: SimulatedBackend) -> dict[str, Binding]:
-    loop, faceplate = scan.loop, scan.loop.faceplate
-
-    async def step(op: float, client: Hashable) -> list[Any]:
-        await scan.step(op, client)
-        pv, status = loop.reading
-        return [loop.time, math.nan if pv is None else pv, int(status), faceplate.sp, int(faceplate.actual_mode)]
-
-    async def reset(_: Hashable) -> None:
-        twin.reset()
-        loop.reset(await twin.start())
-
-    def state(index: int) -> Binding:
-        return Binding(lambda: twin.simulator.state[index], announced(partial(twin.set_state, index)))
-
-    def parameter(name: str) -> Binding:
-        write = announced(partial(twin.set_parameter, name))
-        return Binding(lambda: getattr(twin.simulator.plant.parameters, name), write)
-
-    def fault(name: str) -> Binding:
-        return Binding(lambda: getattr(twin.simulator.faults, name), announced(partial(twin.set_fault, name)))
-
-    def announced(write: Callable[[Any], None]) -> Callable[[Any, Hashable], None]:
-        def act(value: Any, _: Hashable) -> None:
-            with loop.changing():
-                write(value)
-
-        return act
-
-    return {
-        "Simulation.Speed": Binding(lambda: scan.speed, lambda speed, _: scan.set_speed(speed)),
-        "Simulation.Paused": Binding(lambda: scan.paused, lambda paused, _: scan.set_paused(paused)),
-        "Simulation.Step": Binding(act=step),
-        "Simulation.Reset": Binding(act=reset),
-        **{f"Simulation.States.{each.name}": state(index) for index, each in enumerate(loop.plant.states)},
-        **{f"Simulation.Parameters.{each.name}": parameter(each.name) for each in loop.plant.tunable_parameters()},
-        **{f"Simulation.Faults.{name}": fault(name) for name in Faults.model_fields},
     }

@@ -68,7 +68,10 @@ class ServedCondition:
                 for field in fields_of(self.alarm.definition)
                 for kind in [field.variant_type]
             }
-            notifiers = standard(Ids.Server), self._id(PLANTS_FOLDER), self._id(self._loop.name)
+            notifiers = (
+                standard(Ids.Server),
+                *map(self._id, {PLANTS_FOLDER, self._loop.name, self._loop.name.partition(".")[0]}),
+            )
             self._event = Event({**fields, CONDITION_ID: ua.Variant(self._id(self._path))}, self._types, notifiers)
         return self._event
 

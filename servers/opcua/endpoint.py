@@ -4,6 +4,7 @@ import inspect
 import math
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
@@ -14,11 +15,12 @@ from twin.models.signals import Mode, Reading, Status
 from twin.servers.access.certificates import Credentials, application_uri
 from twin.servers.access.gate import Gate
 from twin.servers.loop import Loop
-from twin.servers.opcua.address_space import ENUMERATIONS, AddressSpace, Wire
+from twin.servers.opcua.address_space import ENUMERATIONS, AddressSpace, Prepare, Wire
 from twin.servers.opcua.audit import audit
-from twin.servers.opcua.bindings import Binding, bind
+from twin.servers.opcua.bindings import Binding, bind_loop
 from twin.servers.opcua.conditions import ServedCondition, bind_type_methods
 from twin.servers.opcua.publisher import Publisher
+from twin.servers.opcua.twin_bindings import bind_twin
 from twin.servers.opcua.variants import VARIANT_TYPES, decode, encode
 from twin.servers.overrides.live_value import LiveValue
 from twin.servers.overrides.server import UaServer
@@ -36,8 +38,8 @@ class Endpoint:
     def __init__(self, server: UaServer, space: AddressSpace, history: History | None) -> None:
         self.server, self.space, self._history = server, space, history
         self.publisher = Publisher()
-        self._conditions: list[ServedCondition] = []
-        server.events.retained = lambda: (each.event for each in self._conditions if each.alarm.retained)
+        self._conditions: dict[tuple[Loop, str], ServedCondition] = {}
+        server.events.retained = lambda: (each.event for each in self._conditions.values() if each.alarm.retained)
         bind_type_methods(server)
 
     @classmethod
@@ -59,44 +61,60 @@ class Endpoint:
         return endpoint
 
     def _serve(self, scan: Scan) -> None:
-        loop, watched = scan.loop, self.publisher.follow(scan.loop)
-        conditions = {
-            name: ServedCondition(self.server, self.space.id, loop, each) for name, each in loop.alarms.items()
-        }
-        self._conditions += conditions.values()
+        first, watched = scan.loops[0], {loop: self.publisher.follow(loop) for loop in scan.loops}
+        if len(scan.loops) == 1:
+            prepare = self._prepare(first.name, first, watched[first], lambda: bind_loop(scan, first) + bind_twin(scan))
+            self.space.add_plant(first.name, first.plant, prepare)
+        else:
+            loops = {
+                loop.name: (loop.plant, self._prepare(loop.name, loop, watched[loop], partial(bind_loop, scan, loop)))
+                for loop in scan.loops
+            }
+            own = self._prepare(scan.name, first, watched[first], partial(bind_twin, scan))
+            self.space.add_loops(scan.name, own, loops)
+        for loop in scan.loops:
+            for alarm in loop.alarms.values():
+                self._conditions[loop, alarm.definition.name] = ServedCondition(self.server, self.space.id, loop, alarm)
+            self.server.sessions.on_closed.append(loop.release)
+
+    def _prepare(
+        self, owner: str, loop: Loop, watched: set[LiveValue], bind: Callable[[], list[tuple[Node, Binding]]]
+    ) -> Prepare:
+        """For the nodes of the object `owner`. Their values are published whenever `loop` changes."""
 
         def prepare() -> tuple[list[Node], Wire]:
-            bound = bind(scan)
+            bound = bind()
             bindings = {node.name: binding for node, binding in bound}
 
             def wire(node: Node) -> None:
                 if isinstance(node, Variable):
-                    self._wire_variable(loop, node, bindings[node.name], watched)
+                    self._wire_variable(owner, loop, node, bindings[node.name], watched)
                 elif isinstance(node, Method):
-                    self._wire_method(loop, node, bindings[node.name])
+                    self._wire_method(owner, node, bindings[node.name])
                 elif isinstance(node, Condition):
-                    conditions[node.alarm.name].wire(watched)
+                    self._conditions[loop, node.alarm.name].wire(watched)
 
             return [node for node, _ in bound], wire
 
-        self.space.add_plant(loop.name, loop.plant, prepare)
-        self.server.sessions.on_closed.append(loop.release)
+        return prepare
 
-    def _wire_variable(self, loop: Loop, variable: Variable, binding: Binding, watched: set[LiveValue]) -> None:
-        server, node, read = self.server, self.space.id(f"{loop.name}.{variable.name}"), binding.read
+    def _wire_variable(
+        self, owner: str, loop: Loop, variable: Variable, binding: Binding, watched: set[LiveValue]
+    ) -> None:
+        server, node, read = self.server, self.space.id(f"{owner}.{variable.name}"), binding.read
         assert read is not None
         kind = VARIANT_TYPES[variable.type]
         since: Callable[[], float] = (lambda: loop.sampled_at) if variable.name == "PV" else (lambda: loop.changed_at)
         server.add_live_value(node, LiveValue(kind, lambda: _with_status(read()), since, watched))
         if binding.act:
-            server.writers[node] = _writer(loop, variable, read, binding.act)
+            server.writers[node] = _writer(owner, loop, variable, read, binding.act)
         if limits := variable.range_for(loop.plant):
             server.spans[node] = limits[1] - limits[0]
         if variable.historized and self._history:
             server.historized[node] = Historized(self._history, tag(loop, variable.name), kind)
 
-    def _wire_method(self, loop: Loop, method: Method, binding: Binding) -> None:
-        path, act = f"{loop.name}.{method.name}", binding.act
+    def _wire_method(self, owner: str, method: Method, binding: Binding) -> None:
+        path, act = f"{owner}.{method.name}", binding.act
         assert act is not None
 
         async def call(variants: Sequence[ua.Variant], session: Session) -> list[ua.Variant]:
@@ -108,11 +126,11 @@ class Endpoint:
             return [encode(each, wanted.type) for each, wanted in zip(outputs or (), method.outputs, strict=True)]
 
         callee = Callee(method.caller, len(method.inputs), call)
-        owners = (path.rpartition(".")[0], loop.name)
-        self.server.callees[self.space.id(path)] = {self.space.id(owner): callee for owner in owners}
+        owners = (path.rpartition(".")[0], owner)
+        self.server.callees[self.space.id(path)] = {self.space.id(each): callee for each in owners}
 
 
-def _writer(loop: Loop, variable: Variable, read: Callable[[], Any], act: Callable[..., Any]) -> Writer:
+def _writer(owner: str, loop: Loop, variable: Variable, read: Callable[[], Any], act: Callable[..., Any]) -> Writer:
     assert variable.writer is not None
     role, faceplate = variable.writer, loop.faceplate
 
@@ -129,7 +147,7 @@ def _writer(loop: Loop, variable: Variable, read: Callable[[], Any], act: Callab
         routine = reports(session) and (variable.name != "OP" or faceplate.mode is Mode.AUTO)
         act(new, session)
         if not routine:
-            audit(session, f"wrote {loop.name}.{variable.name}: {shown(old)} -> {shown(new)}")
+            audit(session, f"wrote {owner}.{variable.name}: {shown(old)} -> {shown(new)}")
 
     return Writer(lambda session: session.user.role >= (Role.OPERATOR if reports(session) else role), write)
 
@@ -137,6 +155,6 @@ def _writer(loop: Loop, variable: Variable, read: Callable[[], Any], act: Callab
 def _with_status(value: Any) -> tuple[Any, int]:
     if isinstance(value, Reading):
         return value.value, int(value.status)
-    if value is None or (isinstance(value, float) and math.isnan(value)):
+    if value is None or (isinstance(value, float) and not math.isfinite(value)):
         return None, int(Status.BAD_WAITING_FOR_INITIAL_DATA)
     return value, 0

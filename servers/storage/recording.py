@@ -47,8 +47,9 @@ class Recording:
         sampled = loop.scans != self._kept_scan
         if not sampled and values == kept:
             return
-        # Only the routine is thinned: never a new set point, mode or status.
-        routine = status == self._kept_status and values[0] == kept[0] and values[2:] == kept[2:]
+        # Only the routine is thinned: never a set point that was written, nor a new mode or status.
+        routine = status == self._kept_status and values[2:] == kept[2:]
+        routine = routine and (values[0] == kept[0] or faceplate.is_led)
         self._behind = thin and routine and now < self._next_turn
         if self._behind:
             return

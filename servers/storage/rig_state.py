@@ -11,7 +11,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from twin.models.control.faceplate import Cause
+from twin.models.control.causes import Cause
 from twin.models.design import MAX_LAMBDA
 from twin.models.errors import InputError
 from twin.models.signals import Mode

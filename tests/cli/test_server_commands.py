@@ -136,14 +136,14 @@ async def test_history_and_a_trip_outlive_a_killed_server_with_default_settings(
         plant = await connection.plant("rig")
         await until_node(plant, "PV", lambda pv: pv > 0)
         await plant.write("SP", 150)
-        rig.emulator.simulator.set_state(0, 244)
+        rig.emulator.simulator.set_state("level", 244)
         await until_node(plant, "SafeReason", "trip")
         tripped = await plant.read("Time")
         await until_node(plant, "Time", lambda time: time >= tripped + 3)
         (last_seen,) = await plant.read_many(["PV"])
         await server.kill()
 
-    rig.emulator.simulator.set_state(0, 100)
+    rig.emulator.simulator.set_state("level", 100)
     async with connect((await twin.serve("rig.toml", port=port)).url) as connection:
         plant = await connection.plant("rig")
         assert [await plant.read(name) for name in ("SP", "SafeReason", "OP")] == [150, "trip", 0]

@@ -85,7 +85,7 @@ async def test_what_an_operator_does_meanwhile_stands(stepped):
     def take_over(sample):
         if sample.time == 15:
             loop.select(Mode.MANUAL)
-            loop.faceplate.op = 12.0
+            loop.faceplate.obey(loop.faceplate.sp, 12.0)
 
     with pytest.raises(AbortedError, match="in Manual with the OP at 12"):
         await probed(plant, watch=take_over)

@@ -9,14 +9,14 @@ from typing import Annotated, Literal, NamedTuple, Union, get_args, get_origin
 import typer.main
 
 import twin
-from twin.cli import app
+from twin.cli import app, load_command
 from twin.clients.metrics import CONTROLLER_METRICS
 from twin.models import nodes
 from twin.models.alarms import AlarmSettings
 from twin.models.design import Design
+from twin.models.plants.builtin import BuiltinPlant
 from twin.models.plants.catalogue import TYPES, preset_names
 from twin.models.plants.faults import Faults
-from twin.models.plants.plant import Plant
 from twin.models.tables import Table
 from twin.models.tuning.rules import RULES
 from twin.models.units import In
@@ -41,7 +41,7 @@ def commands(group=None, path="twin"):
     group = group or typer.main.get_command(app)
     yield path, group
     for name, command in getattr(group, "commands", {}).items():
-        yield from commands(command, f"{path} {name}")
+        yield from commands(load_command(name) if path == "twin" else command, f"{path} {name}")
 
 
 def plant_nodes(preset):
@@ -51,7 +51,7 @@ def plant_nodes(preset):
 
 def tables():
     """The keys of each table of a configuration."""
-    common = keys(Plant, leave_out={"parameters", "controller"})
+    common = keys(BuiltinPlant, leave_out={"parameters", "controller"})
     found = {"server": keys(ServerTable), "plants.NAME": common + keys(Supervision)}
     for name, kind in TYPES.items():
         own = [key for key in keys(kind, leave_out={"controller"}) if key.name not in {each.name for each in common}]

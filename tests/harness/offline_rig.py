@@ -1,7 +1,8 @@
 """An emulated rig under its own controller, seen only through its registers, in plant time."""
 
 from twin import Design, Scenario
-from twin.models.control.faceplate import Cause, Faceplate
+from twin.models.control.causes import Cause
+from twin.models.control.faceplate import Faceplate
 from twin.models.runs.run import Run
 from twin.models.shadow.observer import Observer
 from twin.models.signals import Mode, Sample
@@ -43,5 +44,5 @@ class OfflineRig:
         pv = PV.reading(emulator.pv_register, self.plant.pv).value
         estimate = self.observer.observe(faceplate.op, pv, tripped=Cause.TRIP in faceplate.causes)
         faceplate.observe(pv, self.time)
-        _, faceplate.op = self._run.respond(Sample(self.time, faceplate.sp, pv, faceplate.op, faceplate.actual_mode))
+        faceplate.obey(*self._run.respond(Sample(self.time, faceplate.sp, pv, faceplate.op, faceplate.actual_mode)))
         return estimate

@@ -16,6 +16,7 @@ from twin.models.signals import Mode, Sample, Status
 from twin.servers.assembly import assemble
 from twin.servers.backends.driver import LinkError, known_position
 from twin.servers.config import parse_config
+from twin.servers.exchange import Exchange
 from twin.servers.storage.rig_state import RigState
 
 TANK = load_plant("conical-tank")
@@ -101,7 +102,7 @@ class PaperSite:
         self._plug = _Plug(self.rig)
         self._patch.setattr("twin.servers.backends.drivers.open_driver", lambda *_: self._plug)
         self.scan = assemble(self._config.plants[0], self._config.server)
-        self.loop, self._state = self.scan.loop, RigState([self.scan.loop], self.folder)
+        (self.loop,), self._state = self.scan.loops, RigState(self.scan.loops, self.folder)
         self.events.run_until_complete(self._state.begin())
         self._tasks = [self.events.create_task(job) for job in (self.scan.run(), self._state.run())]
         self.wait(0)
@@ -109,7 +110,7 @@ class PaperSite:
     def stop_server(self):
         """Tell whether the rig was left safe."""
         self._end_tasks()
-        self.events.run_until_complete(self._state.end([self.scan.loop] if self.scan.left_safe else []))
+        self.events.run_until_complete(self._state.end(self.scan.loops if self.scan.left_safe else []))
         return self.scan.left_safe
 
     def kill_server(self):
@@ -139,7 +140,7 @@ class PaperSite:
         return True
 
     def write_op(self, op):
-        return self.operate(lambda _: self.scan.write_op(op, "operator"))
+        return self.operate(lambda _: self.loop.write_op(op, "operator"))
 
     def close(self):
         if self.loop:
@@ -161,11 +162,12 @@ class PaperSite:
 
     async def _control(self, scan):
         run, answer, seen = Run(TANK, Design(), Scenario(), lambda _: None), None, math.nan
-        scan.loop.attach("controller", "controller")
-        if not scan.loop.faceplate.mode_chosen:
-            scan.loop.select(Mode.AUTO)
+        (loop,), exchange = scan.loops, Exchange(scan, scan.loops[0])
+        loop.attach("controller", "controller")
+        if not loop.faceplate.mode_chosen:
+            loop.select(Mode.AUTO)
         while True:
-            latest = await scan.exchange(answer, "controller")
+            latest = await exchange(answer, "controller")
             if latest.time == seen or math.isnan(latest.sp + latest.op):
                 await asyncio.sleep(max(latest.wait, 0.05))
                 continue

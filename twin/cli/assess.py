@@ -1,11 +1,15 @@
 """`twin assess`"""
 
+from dataclasses import replace
 from typing import Annotated
 
 from typer import Option
 
 from twin.cli.log_options import LogArgument, LogOptions, parse_limits
 from twin.cli.options import JsonOption, PlotOption, check_output_files
+from twin.models.performance.assessment import assess_loop, on_different_scales
+from twin.output.assessment_report import report_assessment
+from twin.output.console import warn
 
 
 def assess(
@@ -16,12 +20,6 @@ def assess(
     json: JsonOption = False,
 ) -> None:
     """Score a logged loop, and look for oscillation and stiction."""
-    from dataclasses import replace
-
-    from twin.models.performance.assessment import assess_loop, on_different_scales
-    from twin.output.assessment_report import report_assessment
-    from twin.output.console import warn
-
     check_output_files(plot=plot)
     low, high = parse_limits(op_limits, "--op-limits")
     log = columns.read(path)

@@ -1,21 +1,27 @@
 """`twin autotune`"""
 
+from asyncio import Event
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from typer import Option
 
 from twin.cli.log_options import parse_limits, tell
 from twin.cli.login import LoginOptions
 from twin.cli.options import NameArgument, OutputOptions, TuningOptions, UrlArgument
+from twin.cli.process import run_until_stopped
+from twin.clients.connection import Connector
+from twin.clients.controlling import control_loops
+from twin.clients.live import LiveRun
+from twin.clients.probing import plan_probe, run_probe
 from twin.models.errors import InputError
+from twin.models.fitting.probing import Probe, Request
+from twin.models.fitting.proposal import check_design, propose
+from twin.models.runs.scenario import Scenario
 from twin.models.signals import Sample
-
-if TYPE_CHECKING:
-    from asyncio import Event
-
-    from twin.clients.connection import Connector
-    from twin.models.fitting.probing import Probe, Request
+from twin.output.proposal_report import report_proposal
+from twin.output.sample_file import sample_file
 
 
 @dataclass
@@ -28,9 +34,7 @@ class ProbeOptions:
     op_limits: Annotated[str | None, Option(metavar="LOW:HIGH", help="Keep the OP within these.")] = None
     max_time: Annotated[float | None, Option(metavar="S", help="Give up after so many plant seconds.")] = None
 
-    def request(self) -> "Request":
-        from twin.models.fitting.probing import Request
-
+    def request(self) -> Request:
         pv_limits = parse_limits(self.pv_limits, "--pv-limits") if self.pv_limits else None
         op_limits = parse_limits(self.op_limits, "--op-limits") if self.op_limits else None
         return Request(self.test, self.step, pv_limits, op_limits, self.max_time)
@@ -64,13 +68,6 @@ def autotune(
 
     The loop has to be in Manual and steady. However the test ends, it is put back as it was.
     """
-    from twin.cli.process import run_until_stopped
-    from twin.clients.controlling import control_loops
-    from twin.clients.live import LiveRun
-    from twin.models.fitting.proposal import check_design, propose
-    from twin.models.runs.scenario import Scenario
-    from twin.output.proposal_report import report_proposal
-
     if duration is not None and not apply:
         raise InputError("--duration goes with --apply; --max-time limits the test")
     request, scenario, connector = probing.request(), Scenario(duration=duration), login.connector(url)
@@ -92,14 +89,8 @@ def autotune(
 
 
 def _test(
-    connector: "Connector", name: str, request: "Request", output: OutputOptions, apply: bool
+    connector: Connector, name: str, request: "Request", output: OutputOptions, apply: bool
 ) -> tuple["Probe", list[Sample]]:
-    from contextlib import ExitStack
-
-    from twin.cli.process import run_until_stopped
-    from twin.clients.probing import plan_probe, run_probe
-    from twin.output.sample_file import sample_file
-
     probes: list[Probe] = []
     samples: list[Sample] = []
 
@@ -108,7 +99,7 @@ def _test(
         if write:
             write(sample)
 
-    async def job(stop: "Event") -> None:
+    async def job(stop: Event) -> None:
         async with connector() as connection:
             plant = await connection.plant(name)
             probes.append(probe := await plan_probe(plant, request))

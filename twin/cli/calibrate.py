@@ -2,17 +2,22 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 from twin.cli.log_options import LogArgument, LogOptions, OutOption, check_outputs, parse_limits, tell
 from twin.cli.options import JsonOption, PlantArgument, PlotOption
+from twin.logs.log import converted, plain_unit
 from twin.models.errors import InputError
-
-if TYPE_CHECKING:
-    from twin.models.fitting.experiment import Experiment
-    from twin.models.plants.plant import Plant
+from twin.models.fitting import calibration
+from twin.models.fitting.experiment import Experiment
+from twin.models.plants.catalogue import load_loop
+from twin.models.plants.plant import Plant
+from twin.output.calibration_report import report_calibration
+from twin.output.console import warn
+from twin.output.plant_file import write_plant
+from twin.output.progress import show_progress
 
 
 def calibrate(
@@ -33,19 +38,12 @@ def calibrate(
 
     --out writes the calibrated plant for `twin serve` and the other commands.
     """
-    from twin.models.fitting import calibration
-    from twin.models.plants.catalogue import load_plant
-    from twin.output.calibration_report import report_calibration
-    from twin.output.console import warn
-    from twin.output.plant_file import write_plant
-    from twin.output.progress import show_progress
-
     check_outputs([path, validate], out, plot)
     if mv and columns.op:
         raise InputError("give either --op, in %, or --mv, in the actuator's unit")
     named = (part.partition("=") for part in fit.split(",") if part.strip())
     asked = {name.strip(): parse_limits(bounds, f"--fit {name}") if bounds else None for name, _, bounds in named}
-    nominal = load_plant(plant)
+    nominal = load_loop(plant)
     first = _experiment(nominal, path, columns, mv)
     second = _experiment(nominal, validate, columns, mv) if validate else None
 
@@ -65,11 +63,8 @@ def calibrate(
         print(f'To serve it:  twin serve "plant={out}"' if out else "To serve it, save it with --out twin.toml")
 
 
-def _experiment(plant: "Plant", path: Path, columns: LogOptions, mv: str | None) -> "Experiment":
+def _experiment(plant: Plant, path: Path, columns: LogOptions, mv: str | None) -> Experiment:
     """The log in the plant's units."""
-    from twin.logs.log import converted, plain_unit
-    from twin.models.fitting.experiment import Experiment
-
     log = replace(columns, op=mv or columns.op).read(path, needs_op=True)
     assert log.op is not None
     unit, pv = log.units.get("op", ""), converted(log.pv, log.units.get("pv", ""), plant.pv.unit, tell)

@@ -1,5 +1,7 @@
 """`twin check`"""
 
+import asyncio
+import logging
 from dataclasses import asdict
 from typing import Annotated
 
@@ -7,7 +9,14 @@ from typer import Argument, Exit
 
 from twin.cli.login import LoginOptions
 from twin.cli.options import JsonOption
+from twin.clients.comparison import Comparison, compare_plants
 from twin.models.errors import InputError
+from twin.models.plants.plant import ONLY
+from twin.models.tables import suggest
+from twin.output.check_report import print_comparison, print_inspection
+from twin.output.console import print_json
+from twin.servers.backends.inspection import inspect_rig
+from twin.servers.config import load_config
 
 USAGE = "CONFIG.toml [NAME...] | URL NAME [URL] NAME"
 
@@ -21,25 +30,15 @@ def check(
 
     It exits with 1 if it finds a problem or a difference.
     """
-    import logging
-
     logging.getLogger().addHandler(logging.NullHandler())  # asyncua and pymodbus log what is reported here
     if not (_compare(what, login, json) if "://" in what[0] else _inspect(what[0], what[1:], json)):
         raise Exit(1)
 
 
 def _inspect(file: str, names: list[str], json: bool) -> bool:
-    import asyncio
-
-    from twin.models.tables import suggest
-    from twin.output.check_report import print_inspection
-    from twin.output.console import print_json
-    from twin.servers.backends.inspection import inspect_rig
-    from twin.servers.config import load_config
-
     if not file.lower().endswith(".toml"):
         raise InputError(f"give {USAGE}")
-    rigs = {each.name: (each.bridge, each.plant) for each in load_config([file], {}).plants if each.bridge}
+    rigs = {each.name: (each.bridge, each.loops[ONLY]) for each in load_config([file], {}).plants if each.bridge}
     if not rigs:
         raise InputError(f"{file} is valid, but has no rig to read: no plant has a bridge table")
     if unknown := [name for name in names if name not in rigs]:
@@ -57,12 +56,6 @@ def _inspect(file: str, names: list[str], json: bool) -> bool:
 
 
 def _compare(what: list[str], login: LoginOptions, json: bool) -> bool:
-    import asyncio
-
-    from twin.clients.comparison import Comparison, compare_plants
-    from twin.output.check_report import print_comparison
-    from twin.output.console import print_json
-
     if ["://" in each for each in what] not in ([True, False, False], [True, False, True, False]):
         raise InputError("give two served plants: URL NAME NAME, or URL NAME URL NAME")
     (url, name), other_url, other_name = what[:2], what[2] if len(what) == 4 else what[0], what[-1]

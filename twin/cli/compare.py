@@ -6,6 +6,10 @@ from typing import Annotated
 from typer import Option
 
 from twin.cli.options import JsonOption, PlantArgument, PlotOption, ScenarioOptions, check_output_files
+from twin.models.studies import comparison
+from twin.output.comparison_report import comparison_json, print_comparison, write_csv
+from twin.output.console import print_json, warn
+from twin.output.progress import show_progress
 
 RULES_HELP = "Such as default,simc,optimal:pi. Without it, the plant's default and all rules that can meet the Ms."
 MISMATCH_HELP = (
@@ -31,11 +35,6 @@ def compare(
 
     Each gets a set-point step and a load step, unless a scenario is given.
     """
-    from twin.models.studies import comparison
-    from twin.output.comparison_report import comparison_json, print_comparison, write_csv
-    from twin.output.console import print_json, warn
-    from twin.output.progress import show_progress
-
     check_output_files(csv, plot=plot)
     names = None if rules is None else [name.strip() for name in rules.split(",") if name.strip()]
     with show_progress("Comparing") as progress:

@@ -1,28 +1,39 @@
 """`twin control`"""
 
-from collections import deque
-from collections.abc import Callable, Sequence
+import logging
+from asyncio import Event
+from collections import defaultdict, deque
+from collections.abc import Iterator
 from contextlib import AsyncExitStack, ExitStack
-from typing import TYPE_CHECKING, Annotated, Literal
+from functools import cache, partial
+from pathlib import Path
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
 from twin.cli.login import LoginOptions
 from twin.cli.options import ControllerOptions, OutputOptions, ScenarioOptions, UrlArgument
+from twin.cli.process import favour_scans, run_until_stopped
+from twin.clients.assignment import Assignment
+from twin.clients.controlling import control_loops
+from twin.clients.live import LiveRun
+from twin.clients.metrics import CONTROLLER_METRICS
+from twin.models.control.controller import name_of
 from twin.models.errors import InputError, TwinError
+from twin.models.plants.plant import ONLY
+from twin.models.runs.result import MultiLoopResult, Result
 from twin.models.signals import Sample
-
-if TYPE_CHECKING:
-    from asyncio import Event
-
-    from twin.clients.live import LiveRun
+from twin.output.run_report import report_run, report_runs
+from twin.output.sample_file import Write, sample_file
+from twin.servers.exposition import Source, expose
+from twin.servers.network import authority, listening
 
 MAX_PLOTTED = 1_000_000
 
 
 def control(
     url: UrlArgument,
-    names: Annotated[list[str], Argument(metavar="NAME...", help="One or more plants on the server.")],
+    names: Annotated[list[str], Argument(metavar="NAME...", help="Plants on the server, or loops such as quad.left.")],
     controller: ControllerOptions,
     scenario: ScenarioOptions,
     output: OutputOptions,
@@ -40,62 +51,71 @@ def control(
 
     It runs for --duration, or until Ctrl-C. It waits for a server that is not up, and resumes after a restart.
     """
-    from twin.cli.process import favour_scans, run_until_stopped
-    from twin.clients.controlling import control_loops
-    from twin.clients.live import LiveRun
-    from twin.models.control.controller import name_of
-    from twin.models.runs.offline import Result
-    from twin.output.run_report import report_run, report_runs
-    from twin.output.sample_file import sample_file
-
     if len(set(names)) < len(names):
         raise InputError("a plant is named twice")
-    if len(names) > 1 and (output.csv or output.plot):
+    is_one_plant = len({name.partition(".")[0] for name in names}) == 1
+    if not is_one_plant and (output.csv or output.plot):
         raise InputError("--csv and --plot take one plant; with several, use `twin record` for each")
-    design, events, connector = controller.design(), scenario.scenario(), login.connector(url)
-    samples: deque[Sample] = deque(maxlen=MAX_PLOTTED if output.plot else 1)
-    sinks: list[Callable[[Sample], None]] = [samples.append]
+    design, steps, connector = controller.design(), scenario.scenarios(), login.connector(url)
+    samples: dict[str, deque[Sample]] = defaultdict(lambda: deque(maxlen=MAX_PLOTTED if output.plot else 1))
+    files = ExitStack()
 
-    def record(sample: Sample) -> None:
-        for sink in sinks:
-            sink(sample)
+    @cache
+    def csv_file(path: Path) -> Write:
+        """The loops are known by the time of their first sample."""
+        return files.enter_context(sample_file(path, [loop_of(live.name) for live in work.runs], live=True))
 
-    lives = [LiveRun(name, design, events, record, on_exit, on_start) for name in names]
+    def record(name: str, sample: Sample) -> None:
+        samples[name].append(sample)
+        if output.csv:
+            csv_file(output.csv)(sample, loop_of(name))
 
-    async def job(stop: "Event") -> None:
+    def loop_of(name: str) -> str:
+        return name.partition(".")[2] if len(work.runs) > 1 else ONLY
+
+    work = Assignment(
+        names, steps, lambda name, own: LiveRun(name, design, own, partial(record, name), on_exit, on_start)
+    )
+
+    async def job(stop: Event) -> None:
         async with AsyncExitStack() as stack:
             if metrics_port is not None:
-                await _serve_metrics(stack, lives, metrics_host, metrics_port)
+                await _serve_metrics(stack, work, metrics_host, metrics_port)
             favour_scans()
-            await control_loops(lives, connector, stop)
+            await control_loops(work, connector, stop)
 
-    with ExitStack() as files:
-        if output.csv:
-            sinks.append(files.enter_context(sample_file(output.csv, live=True)))
+    with files:
         run_until_stopped(job)
-    runs = {live.name: live.run for live in lives if live.run}
     results = {
-        name: Result(run.plant, samples, run.scorer.scores(), name_of(run.controller)) for name, run in runs.items()
+        live.name: Result(run.plant, samples[live.name], run.scorer.scores(), name_of(run.controller))
+        for live in work.runs
+        if (run := live.run)
     }
     if not results:
         raise TwinError(f"stopped before {url} could be reached")
-    if len(names) > 1:
+    if not is_one_plant:
         report_runs(results, output.json)
+    elif len(work.runs) == 1:
+        report_run(results[work.runs[0].name], output.plot, output.json)
     else:
-        report_run(results[names[0]], output.plot, output.json)
+        loops = {loop_of(name): result for name, result in results.items()}
+        report_run(MultiLoopResult(names[0].partition(".")[0], loops), output.plot, output.json)
 
 
-async def _serve_metrics(stack: AsyncExitStack, lives: Sequence["LiveRun"], host: str, port: int) -> None:
-    import logging
+class _Labelled:
+    """The runs as they are at each scrape."""
 
-    from twin.clients.metrics import CONTROLLER_METRICS
-    from twin.servers.exposition import Source, expose
-    from twin.servers.network import authority, listening
+    def __init__(self, work: Assignment) -> None:
+        self._work = work
 
+    def __iter__(self) -> Iterator[tuple[dict[str, str], LiveRun]]:
+        return (({"plant": live.name}, live) for live in self._work.runs)
+
+
+async def _serve_metrics(stack: AsyncExitStack, work: Assignment, host: str, port: int) -> None:
     def ready() -> bool:
-        return all(live.attached or live.over for live in lives)
+        return all(live.attached or live.over for live in work.runs)
 
-    source = Source(CONTROLLER_METRICS, [({"plant": live.name}, live) for live in lives])
     with listening(host, port, "--metrics-port"):
-        port = await stack.enter_async_context(expose([source], ready, host, port))
+        port = await stack.enter_async_context(expose([Source(CONTROLLER_METRICS, _Labelled(work))], ready, host, port))
     logging.getLogger(__name__).info("metrics at http://%s/metrics", authority(host, port))

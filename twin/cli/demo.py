@@ -6,6 +6,8 @@ from typing import Annotated
 from typer import Option
 
 from twin.cli.page import PAGE_PORT
+from twin.cli.process import run_until_stopped
+from twin.cli.tour import run_tour
 
 
 def demo(
@@ -21,8 +23,5 @@ def demo(
 
     In a terminal it keeps serving after the tour, until Ctrl-C.
     """
-    from twin.cli.process import run_until_stopped
-    from twin.cli.tour import run_tour
-
     server = {"port": port, "metrics_port": metrics_port}
     run_until_stopped(lambda stop: run_tour(duration, server, page_port, stop), logging.ERROR)

@@ -1,15 +1,17 @@
 """`twin emulate`"""
 
-from typing import TYPE_CHECKING, Annotated
+from asyncio import Event
+from typing import Annotated
 
 from typer import Option
 
 from twin.cli.faults import FaultOption, parse_faults
 from twin.cli.options import PlantArgument
+from twin.cli.process import run_until_stopped
 from twin.models.errors import InputError
-
-if TYPE_CHECKING:
-    from asyncio import Event
+from twin.models.plants.catalogue import load_loop
+from twin.models.plants.plant import ONLY
+from twin.servers import emulator
 
 
 def emulate(
@@ -26,14 +28,10 @@ def emulate(
     if (modbus_tcp is None) == (modbus_rtu is None):
         raise InputError("give either --modbus-tcp PORT or --modbus-rtu DEVICE")
 
-    from twin.cli.process import run_until_stopped
-    from twin.models.plants.catalogue import load_plant
-    from twin.servers import emulator
+    model = load_loop(plant)
+    faults = parse_faults(fault or [], model, noise=noise, seed=seed)[ONLY]
 
-    model = load_plant(plant)
-    faults = parse_faults(fault or [], model, noise=noise, seed=seed)
-
-    async def job(stop: "Event") -> None:
+    async def job(stop: Event) -> None:
         async with (
             emulator.emulate_rtu(model, faults, modbus_rtu or "", baudrate)
             if modbus_tcp is None

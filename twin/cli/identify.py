@@ -1,5 +1,7 @@
 """`twin identify`"""
 
+from dataclasses import replace
+from functools import partial
 from typing import Annotated, Literal
 
 from typer import Option
@@ -7,6 +9,11 @@ from typer import Option
 from twin.cli.log_options import LogArgument, LogOptions, OutOption, check_outputs
 from twin.cli.options import JsonOption, PlotOption
 from twin.models.errors import InputError
+from twin.models.fitting import identification, step_methods
+from twin.models.fitting.experiment import Experiment
+from twin.output import model_report
+from twin.output.console import print_json, warn
+from twin.output.plant_file import identified_table, write_plant
 
 
 def identify(
@@ -22,15 +29,6 @@ def identify(
     json: JsonOption = False,
 ) -> None:
     """Fit a linear model with dead time to a log."""
-    from dataclasses import replace
-    from functools import partial
-
-    from twin.models.fitting import identification, step_methods
-    from twin.models.fitting.experiment import Experiment
-    from twin.output import model_report
-    from twin.output.console import print_json, warn
-    from twin.output.plant_file import identified_table, write_plant
-
     check_outputs([path], out, plot)
     if two_point and model != "first-order":
         raise InputError("--two-point gives a first-order model only")

@@ -4,15 +4,14 @@ import math
 import sys
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
 from twin.cli.options import check_output_files
+from twin.logs.log import Hints, Log
+from twin.logs.reader import read_log
 from twin.models.errors import InputError
-
-if TYPE_CHECKING:
-    from twin.logs.log import Log
 
 LogArgument = Annotated[Path, Argument(metavar="LOG", help="A CSV, text, xlsx or LabVIEW file.")]
 OutOption = Annotated[Path | None, Option("--out", "-o", metavar="FILE", help="Write the plant to a TOML file.")]
@@ -30,10 +29,7 @@ class LogOptions:
     decimal: Annotated[Literal["point", "comma"] | None, Option(help="The decimal mark, where 1,234 hides it.")] = None
     sheet: Annotated[str | None, Option(metavar="NAME", help="Of a workbook; by default the longest.")] = None
 
-    def read(self, path: Path, needs_op: bool = False) -> "Log":
-        from twin.logs.log import Hints
-        from twin.logs.reader import read_log
-
+    def read(self, path: Path, needs_op: bool = False) -> Log:
         return read_log(path, Hints(**asdict(self)), lambda note: tell(f"{path.name}: {note}"), needs_op)
 
 

@@ -1,19 +1,22 @@
 """How a client command reaches its server."""
 
+import codecs
 import os
 import sys
 from dataclasses import dataclass
 from functools import partial
+from getpass import getpass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
+from twin.clients.connection import Connector, connect
+from twin.clients.login import Login
 from twin.models.errors import InputError
-
-if TYPE_CHECKING:
-    from twin.clients.connection import Connector
-    from twin.clients.login import Login
+from twin.servers.access.certificates import own_credentials, read_certificate, read_credentials
+from twin.servers.storage.files import read_bytes
+from twin.servers.storage.folders import home
 
 PASSWORD_VARIABLE = "TWIN_PASSWORD"
 
@@ -33,21 +36,15 @@ class LoginOptions:
         Path | None, Option(metavar="FILE", help="The only one to believe; by default the first one seen.")
     ] = None
 
-    def connector(self, url: str) -> "Connector":
-        from twin.clients.connection import connect
-
+    def connector(self, url: str) -> Connector:
         if self.user is None:
             if self.password_file or self.certificate or self.private_key or self.server_certificate:
                 raise InputError("a password or a certificate is only used for a login; add --user NAME")
             return partial(connect, url)
         return partial(connect, url, self.login(self.user, read_password(self.user, self.password_file)))
 
-    def login(self, user: str, password: str) -> "Login":
+    def login(self, user: str, password: str) -> Login:
         """For `connect`: any user, with this client's certificate."""
-        from twin.clients.login import Login
-        from twin.servers.access.certificates import own_credentials, read_certificate, read_credentials
-        from twin.servers.storage.folders import home
-
         if self.certificate and self.private_key:
             credentials = read_credentials(self.certificate, self.private_key)
         elif self.certificate or self.private_key:
@@ -60,11 +57,6 @@ class LoginOptions:
 
 def read_password(user: str, file: Path | None, new: bool = False) -> str:
     """From a file, the environment or the terminal. Never from the command line, which other users can see."""
-    import codecs
-    from getpass import getpass
-
-    from twin.servers.storage.files import read_bytes
-
     if file:
         data = sys.stdin.buffer.readline(10_000) if str(file) == "-" else read_bytes(file)
         encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"

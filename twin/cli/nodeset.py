@@ -1,5 +1,6 @@
 """`twin nodeset`"""
 
+import asyncio
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -7,6 +8,12 @@ from typing import Annotated
 from typer import Argument, Option
 
 from twin.cli.options import check_output_files
+from twin.models.nodes import NAMESPACE
+from twin.servers.assembly import assemble
+from twin.servers.config import load_config
+from twin.servers.opcua.endpoint import Endpoint
+from twin.servers.overrides.nodeset import export
+from twin.servers.storage.files import writing
 
 
 def nodeset(
@@ -17,15 +24,7 @@ def nodeset(
     output: Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="By default standard output.")] = None,
 ) -> None:
     """Export the nodes as NodeSet2 XML, with units, ranges and arguments. No rig is contacted."""
-    import asyncio
     from importlib.metadata import version
-
-    from twin.models.nodes import NAMESPACE
-    from twin.servers.assembly import assemble
-    from twin.servers.config import load_config
-    from twin.servers.opcua.endpoint import Endpoint
-    from twin.servers.overrides.nodeset import export
-    from twin.servers.storage.files import writing
 
     check_output_files(output)
     config = load_config(sources, {}) if sources else None

@@ -1,23 +1,23 @@
 """Arguments and options that several commands share."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
+from twin.models.design import Design
 from twin.models.errors import InputError
-
-if TYPE_CHECKING:
-    from twin.models.design import Design
-    from twin.models.runs.scenario import Scenario
+from twin.models.runs.scenario import Scenario, parse_changes, parse_events
+from twin.models.runs.sharing import WHOLE
+from twin.models.tables import validate
 
 PLANT_HELP = 'A preset, a TOML file, or a transfer function such as "2*exp(-s)/(10s+1)".'
 RULE_HELP = (
     "imc (the IMC rule that suits the plant), imc-pi, imc-pid, simc, chien, zn-open, zn-closed, tyreus-luyben, "
     "amigo, cohen-coon, pole-placement, setpoint-overshoot, kumar, shamsuzzoha, shamsuzzoha-lee, chen-seborg, "
-    "rao-chidambaram, imc-pade, imc-taylor, stability-analysis, loop-shaping, optimal, or internal-model. With no rule "
-    "or gains, the plant's default."
+    "rao-chidambaram, imc-pade, imc-taylor, stability-analysis, loop-shaping, optimal, internal-model, or blt for "
+    "several loops. With no rule or gains, the plant's default."
 )
 
 PlantArgument = Annotated[str, Argument(metavar="PLANT", help=PLANT_HELP)]
@@ -58,9 +58,11 @@ class TuningOptions:
     sp_lag: Annotated[float | None, Option(help="Lag of a set-point filter, in seconds.")] = None
     sp_lag2: Annotated[float | None, Option(help="The set-point filter's coefficient of s^2.")] = None
 
-    def design(self) -> "Design":
-        from twin.models.design import Design
-        from twin.models.tables import validate
+    feedforward: Annotated[
+        str | None, Option(metavar="INPUT", help="Act on this free input of the plant; none for no feedforward.")
+    ] = None
+
+    def design(self) -> Design:
 
         given = {**asdict(self), "zones": self.zones and self.zones.split(",")}
         return validate(Design, {name.rstrip("_"): value for name, value in given.items() if value is not None})
@@ -77,19 +79,35 @@ class ControllerOptions(TuningOptions):
 
 @dataclass
 class ScenarioOptions:
-    setpoints: Annotated[str, Option(metavar="T:SP,...", help="Set points by time, such as 0:140,300:200.")] = ""
-    loads: Annotated[str, Option(metavar="T:LOAD,...", help="Percent added to the output, such as 600:-5.")] = ""
+    setpoints: Annotated[
+        list[str] | None,
+        Option(metavar="T:SP,...", help="Set points by time, such as 0:140,300:200, or left=0:14 for one loop."),
+    ] = None
+    loads: Annotated[
+        list[str] | None,
+        Option(metavar="T:LOAD,...", help="Percent added to the output, such as 600:-5; or left=600:-5."),
+    ] = None
     duration: Annotated[float | None, Option(metavar="S", help="Plant seconds to run for.")] = None
     parameters: Annotated[
-        str, Option(metavar="T:NAME=VALUE,...", help="Steps in a twin itself, such as 100:ua=-20%.")
+        str,
+        Option(metavar="T:NAME=VALUE,...", help="Steps in a twin's parameters or free inputs, such as 100:ua=-20%."),
     ] = ""
 
-    def scenario(self) -> "Scenario":
-        from twin.models.runs.scenario import Scenario, parse_changes, parse_events
-
-        return Scenario(
-            parse_events(self.setpoints), parse_events(self.loads), self.duration, parse_changes(self.parameters)
+    def scenarios(self) -> dict[str, Scenario]:
+        """By the loop that they name. What names none is under `WHOLE`."""
+        setpoints, loads = (
+            {name.strip(): parse_events(steps) for name, _, steps in (text.rpartition("=") for text in texts or ())}
+            for texts in (self.setpoints, self.loads)
         )
+        found = {name: Scenario(setpoints.get(name, ()), loads.get(name, ())) for name in (WHOLE, *setpoints, *loads)}
+        return found | {WHOLE: replace(found[WHOLE], duration=self.duration, parameters=parse_changes(self.parameters))}
+
+    def scenario(self) -> Scenario:
+        """For one loop."""
+        found = self.scenarios()
+        for name in found.keys() - {WHOLE}:
+            raise InputError(f"this runs one loop, so leave {name}= out of its steps")
+        return found[WHOLE]
 
 
 @dataclass

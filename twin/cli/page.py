@@ -1,23 +1,29 @@
 """`twin page`"""
 
+import re
+import socket
+import ssl
+from asyncio import Event
 from collections.abc import AsyncIterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from ssl import SSLContext
+from typing import Annotated
 
 from typer import Option
 
 from twin.cli.login import LoginOptions
 from twin.cli.options import UrlArgument
+from twin.cli.process import run_until_stopped
+from twin.clients.connection import Connector, connect
+from twin.clients.page.access import Access, LogIn
+from twin.clients.page.guard import Guard
+from twin.clients.page.link import Link
+from twin.clients.page.site import Site
 from twin.models.errors import InputError
-
-if TYPE_CHECKING:
-    from asyncio import Event
-    from ssl import SSLContext
-
-    from twin.clients.connection import Connector
-    from twin.clients.page.access import LogIn
+from twin.servers.network import authority, is_loopback, listening
+from twin.servers.tasks import in_background
 
 PAGE_PORT = 8484
 
@@ -39,16 +45,14 @@ def page(
 
     It runs until Ctrl-C. It waits for a server that is not up, and resumes after a restart.
     """
-    from twin.cli.process import run_until_stopped
-    from twin.clients.connection import connect
 
-    def as_user(user: str, password: str) -> "Connector":
+    def as_user(user: str, password: str) -> Connector:
         return partial(connect, url, login.login(user, password))
 
     connector, context = login.connector(url), _tls_context(tls) if tls else None
     log_in = as_user if login.user else None
 
-    async def job(stop: "Event") -> None:
+    async def job(stop: Event) -> None:
         async with serve_page(connector, host, port, log_in=log_in, names=allow_host or (), tls=context) as address:
             print(f"Operator page  {address}", flush=True)
             await stop.wait()
@@ -58,26 +62,16 @@ def page(
 
 @asynccontextmanager
 async def serve_page(
-    connector: "Connector",
+    connector: Connector,
     host: str = "127.0.0.1",
     port: int = PAGE_PORT,
     *,
     flag: str = "--port",
     log_in: "LogIn | None" = None,
     names: Sequence[str] = (),
-    tls: "SSLContext | None" = None,
+    tls: SSLContext | None = None,
 ) -> AsyncIterator[str]:
     """Serve the page while the block runs, and give its URL. `flag` is what to change if the port is in use."""
-    import re
-    import socket
-
-    from twin.clients.page.access import Access
-    from twin.clients.page.guard import Guard
-    from twin.clients.page.link import Link
-    from twin.clients.page.site import Site
-    from twin.servers.network import authority, is_loopback, listening
-    from twin.servers.tasks import in_background
-
     if not host:
         raise InputError("--host is empty; give an address, such as 127.0.0.1")
     for name in names:
@@ -97,9 +91,7 @@ async def serve_page(
             yield f"{'https' if tls else 'http'}://{authority(shown, port)}/"
 
 
-def _tls_context(file: Path) -> "SSLContext":
-    import ssl
-
+def _tls_context(file: Path) -> SSLContext:
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     try:
         context.load_cert_chain(file, password="")

@@ -1,24 +1,25 @@
 """`twin record`"""
 
+import asyncio
 import math
 import re
 import sys
+from asyncio import Event
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TextIO
+from typing import Annotated, TextIO
 
+from asyncua import ua
 from typer import Option
 
 from twin.cli.login import LoginOptions
 from twin.cli.options import NameArgument, UrlArgument, check_output_files
+from twin.cli.process import run_until_stopped
+from twin.clients.recorder import Row, record_history, record_live
 from twin.models.errors import InputError
-
-if TYPE_CHECKING:
-    from asyncio import Event
-
-    from twin.clients.recorder import Row
+from twin.servers.storage.files import writing
 
 HEADER = "time,sp,pv,op,mode,status,timestamp"
 _AGO = re.compile(r"(\d+\.?\d*)\s*(s|m|min|h|d)")
@@ -39,11 +40,6 @@ def record(
     end: Annotated[str | None, Option("--to", metavar="TIME", help="Stored data until then.")] = None,
 ) -> None:
     """Write a plant's samples as CSV: live until --duration or Ctrl-C, or from the server's history."""
-    import asyncio
-
-    from twin.cli.process import run_until_stopped
-    from twin.clients.recorder import record_history, record_live
-
     stored, now = history or start is not None or end is not None, datetime.now(UTC)
     if duration is not None and (stored or not duration > 0):
         raise InputError("--duration takes a positive number of seconds, and only for live data; else use --from")
@@ -54,7 +50,7 @@ def record(
     check_output_files(csv)
     connector = login.connector(url)
 
-    async def gather(write: "Callable[[Row], None]") -> None:
+    async def gather(write: Callable[[Row], None]) -> None:
         if not stored:
             return await record_live(connector, name, duration or math.inf, write)
         async with connector() as connection:
@@ -62,7 +58,7 @@ def record(
                 raise InputError(f"the server has no history of {name} for that time")
         return None
 
-    async def job(stop: "Event") -> None:
+    async def job(stop: Event) -> None:
         with _csv_file(csv, live=not stored) as write:
             work, stopped = asyncio.create_task(gather(write)), asyncio.create_task(stop.wait())
             stopped.add_done_callback(lambda _: work.cancel())
@@ -87,16 +83,12 @@ def _parse_time(text: str, flag: str, now: datetime) -> datetime:
 
 
 @contextmanager
-def _csv_file(path: Path | None, live: bool) -> "Iterator[Callable[[Row], None]]":
+def _csv_file(path: Path | None, live: bool) -> Iterator[Callable[[Row], None]]:
     """The file is opened with the first row, so a recording that never starts leaves an older file as it was."""
-    from asyncua import ua
-
-    from twin.servers.storage.files import writing
-
     stack, where = ExitStack(), path or Path("standard output")
     file: TextIO | None = None
 
-    def write(row: "Row") -> None:
+    def write(row: Row) -> None:
         nonlocal file
         numbers = ["" if value is None else repr(value) for value in (row.sp, row.pv, row.op)]
         status = ua.StatusCode(ua.UInt32(row.status & 0xFFFF0000)).name

@@ -1,22 +1,23 @@
 """`twin serve`"""
 
+from asyncio import Event
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-if TYPE_CHECKING:
-    from asyncio import Event
+from twin.cli.process import favour_scans, run_until_stopped
+from twin.cli.suspension import safe_before_suspending
+from twin.servers import service
+from twin.servers.config import ServerTable, load_config
+from twin.servers.storage.folders import default_data_dir
 
 DataDirOption = Annotated[Path | None, Option(metavar="DIR", help="The server's; by default that of port 4840.")]
 
 
 def data_dir_or_default(data_dir: Path | None) -> Path:
     """For the commands that look after a server's data."""
-    from twin.servers.config import ServerTable
-    from twin.servers.storage.folders import default_data_dir
-
     return data_dir.expanduser() if data_dir else default_data_dir(ServerTable().port)
 
 
@@ -47,18 +48,11 @@ def serve(
     options: ServerOptions,
 ) -> None:
     """Serve twins and rigs over OPC UA, with Prometheus metrics."""
-    from twin.cli.process import favour_scans, run_until_stopped
-    from twin.servers.config import load_config
-    from twin.servers.storage.folders import default_data_dir
-
     config = load_config(sources, options.table())
     if config.server.data_dir is None and config.server.port:
         config = config.keeping_data_in(default_data_dir(config.server.port))
 
-    async def job(stop: "Event") -> None:
-        from twin.cli.suspension import safe_before_suspending
-        from twin.servers import service
-
+    async def job(stop: Event) -> None:
         async with service.serve(config, on_growth=favour_scans) as served, safe_before_suspending(served.secure_rigs):
             favour_scans()
             plants = ", ".join(f"{loop.name} ({loop.kind})" for loop in served.loops.values())

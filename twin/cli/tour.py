@@ -19,7 +19,7 @@ from twin.cli.suspension import safe_before_suspending
 from twin.clients.connection import connect
 from twin.models.errors import InputError, TwinError
 from twin.models.performance.step import StepScores
-from twin.models.plants.catalogue import load_plant
+from twin.models.plants.catalogue import load_loop
 from twin.models.plants.simulator import Faults
 from twin.models.signals import Mode
 from twin.output.console import console
@@ -39,7 +39,7 @@ FRAMES_PER_PRINT = 40
 
 async def run_tour(duration: float, server: Mapping[str, Any], page_port: int | None, stop: asyncio.Event) -> None:
     async with AsyncExitStack() as stack:
-        rig = await stack.enter_async_context(emulate(load_plant("conical-tank"), Faults(noise=LEVEL_NOISE, seed=1)))
+        rig = await stack.enter_async_context(emulate(load_loop("conical-tank"), Faults(noise=LEVEL_NOISE, seed=1)))
         plants = {
             "tank": {"model": "conical-tank", "faults": {"noise": LEVEL_NOISE, "seed": 2}},
             "rig": {"model": "conical-tank", "bridge": rig.bridge_table},

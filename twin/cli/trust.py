@@ -1,17 +1,16 @@
 """`twin trust`"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
+from cryptography.x509 import Certificate
 from typer import Argument, Typer
 
 from twin.cli.options import JsonOption
 from twin.cli.serve import DataDirOption, data_dir_or_default
-
-if TYPE_CHECKING:
-    from cryptography.x509 import Certificate
-
-    from twin.servers.access.trust import TrustList
+from twin.output.console import print_json
+from twin.servers.access.certificates import read_certificate, subject, thumbprint
+from twin.servers.access.trust import TrustList
 
 trust = Typer(help="Choose the clients that a secure server lets in, also while it runs.", no_args_is_help=True)
 
@@ -21,8 +20,6 @@ ThumbprintArgument = Annotated[str, Argument(metavar="THUMBPRINT", help="Or its 
 @trust.command("list")
 def list_(data_dir: DataDirOption = None, json: JsonOption = False) -> None:
     """Show the certificates that are trusted, and those that were rejected."""
-    from twin.output.console import print_json
-
     clients = _trust_list(data_dir)
     groups = {"trusted": clients.trusted(), "rejected": clients.rejected()}
     if json:
@@ -44,8 +41,6 @@ def accept(thumbprint: ThumbprintArgument, data_dir: DataDirOption = None) -> No
 @trust.command()
 def add(file: Annotated[Path, Argument(metavar="FILE", help="DER or PEM.")], data_dir: DataDirOption = None) -> None:
     """Trust the certificate in a file."""
-    from twin.servers.access.certificates import read_certificate
-
     certificate = read_certificate(file)
     _trust_list(data_dir).add(certificate)
     _show("trusted", certificate)
@@ -57,19 +52,15 @@ def remove(thumbprint: ThumbprintArgument, data_dir: DataDirOption = None) -> No
     _show("removed", _trust_list(data_dir).remove(thumbprint))
 
 
-def _trust_list(data_dir: Path | None) -> "TrustList":
-    from twin.servers.access.trust import TrustList
-
+def _trust_list(data_dir: Path | None) -> TrustList:
     return TrustList(data_dir_or_default(data_dir))
 
 
-def _facts(certificate: "Certificate") -> dict[str, str]:
-    from twin.servers.access.certificates import subject, thumbprint
-
+def _facts(certificate: Certificate) -> dict[str, str]:
     expires = certificate.not_valid_after_utc.date().isoformat()
     return {"thumbprint": thumbprint(certificate), "expires": expires, "subject": subject(certificate)}
 
 
-def _show(state: str, certificate: "Certificate") -> None:
+def _show(state: str, certificate: Certificate) -> None:
     """Not a table, which would fold the thumbprint that is to be copied."""
     print("{state:9} {thumbprint}  until {expires}  {subject}".format(state=state, **_facts(certificate)))

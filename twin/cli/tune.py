@@ -1,6 +1,9 @@
 """`twin tune`"""
 
 from twin.cli.options import JsonOption, PlantArgument, PlotOption, TuningOptions, check_output_files
+from twin.models.studies.tune import tune as tuned
+from twin.output.console import print_json, warn
+from twin.output.tuning_report import print_tuning, tuning_json
 
 
 def tune(plant: PlantArgument, controller: TuningOptions, plot: PlotOption = None, json: JsonOption = False) -> None:
@@ -9,10 +12,6 @@ def tune(plant: PlantArgument, controller: TuningOptions, plot: PlotOption = Non
     With --kc or --kp it judges settings of your own. The same flags give the same controller in `simulate` and
     `control`.
     """
-    from twin.models.studies.tune import tune as tuned
-    from twin.output.console import print_json, warn
-    from twin.output.tuning_report import print_tuning, tuning_json
-
     check_output_files(plot=plot)
     tuning = tuned(plant, controller.design())
     if json:

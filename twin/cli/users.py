@@ -1,16 +1,15 @@
 """`twin users`"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from typer import Argument, Option, Typer
 
 from twin.cli.login import PasswordFileOption, read_password
 from twin.cli.options import JsonOption
 from twin.cli.serve import DataDirOption, data_dir_or_default
-
-if TYPE_CHECKING:
-    from twin.servers.access.users import Users
+from twin.output.console import console, new_table, print_json
+from twin.servers.access.users import Users
 
 users = Typer(help="Keep the users of a secure server. A running server follows each change.", no_args_is_help=True)
 
@@ -58,8 +57,6 @@ def remove(name: UserArgument, data_dir: DataDirOption = None) -> None:
 @users.command("list")
 def list_(data_dir: DataDirOption = None, json: JsonOption = False) -> None:
     """Show the users and their roles."""
-    from twin.output.console import console, new_table, print_json
-
     known = _users(data_dir)
     roles = {name: user.role for name, user in sorted(known.read().items())}
     if json:
@@ -73,7 +70,5 @@ def list_(data_dir: DataDirOption = None, json: JsonOption = False) -> None:
         print(f"There are no users in {known.path.parent}")
 
 
-def _users(data_dir: Path | None) -> "Users":
-    from twin.servers.access.users import Users
-
+def _users(data_dir: Path | None) -> Users:
     return Users(data_dir_or_default(data_dir))

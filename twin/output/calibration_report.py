@@ -18,7 +18,7 @@ def report_calibration(result: Calibration, validation: Comparison | None, plot:
 
 def _as_json(result: Calibration, validation: Comparison | None) -> dict[str, Any]:
     plant = result.plant
-    values = {each.name: getattr(plant.parameters, each.name) for each in plant.tunable_parameters()}
+    values = {each.name: plant.parameter(each.name) for each in plant.tunable_parameters()}
     return {
         "parameters": {**values, "dead_time": plant.dead_time},
         "uncertainty": {each.unknown.name: each.error for each in result.estimates if each.error is not None},

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from twin.models.runs.offline import Result
+from twin.models.runs.result import MultiLoopResult, Result
 from twin.models.studies.comparison import Comparison
 from twin.models.studies.tune import Tuning
 from twin.output.comparison_plot import comparison_figure
@@ -12,7 +12,7 @@ from twin.output.plots import run_figure, save
 from twin.output.tuning_plot import tuning_figure
 
 
-def plot(outcome: Result | Comparison | Tuning, path: str | Path | None = None) -> Figure:
+def plot(outcome: Result | MultiLoopResult | Comparison | Tuning, path: str | Path | None = None) -> Figure:
     """The figure that `--plot` draws, saved if there is a path. A notebook shows it."""
     if isinstance(outcome, Tuning):
         figure = tuning_figure(outcome)

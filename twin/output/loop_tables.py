@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from rich.table import Table
 
 from twin.models.performance.step import StepScores
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 from twin.output.console import fixed, new_table
 from twin.servers.loop import Loop
 
@@ -20,7 +20,7 @@ def live_table(loops: Iterable[Loop]) -> Table:
     return table
 
 
-def twin_and_rig_table(steps: Iterable[tuple[StepScores, StepScores]], plant: Plant) -> Table:
+def twin_and_rig_table(steps: Iterable[tuple[StepScores, StepScores]], plant: LoopDescription) -> Table:
     unit = plant.pv.unit
     table = new_table("Step", "Score", "Twin", "Rig", title="One controller, two tanks", text_columns=2)
     for twin, rig in steps:

@@ -4,8 +4,10 @@ from dataclasses import asdict
 from typing import Any
 
 from twin.models.errors import InputError
+from twin.models.plants.builtin import BuiltinPlant
 from twin.models.plants.linear_model import LinearModel
-from twin.models.plants.plant import Plant, quantities
+from twin.models.plants.plant import Plant
+from twin.models.plants.quantities import quantities
 from twin.models.plants.survey import holdable, spread, steady_pvs
 from twin.output.console import ABSENT, console, new_table, number
 from twin.output.formulas import model_text
@@ -22,7 +24,7 @@ def summary_json(plant: Plant) -> dict[str, Any]:
 def plant_json(plant: Plant) -> dict[str, Any]:
     return {
         **summary_json(plant),
-        "parameters": plant.to_table()["parameters"],
+        "parameters": plant.to_table().get("parameters", {}),
         "steady_states": [_point(plant, pv) for pv in steady_pvs(plant)],
         "range": [_point(plant, pv) for pv in spread(holdable(plant), RANGE_ROWS)],
         "definition": plant.to_table(),
@@ -52,10 +54,10 @@ def print_plant(plant: Plant) -> None:
 
     table = new_table("Parameter", "Meaning", "Value", "Unit", text_columns=2)
     for name, own_unit, description, _ in (
-        *quantities(plant.parameters, plant.units, str),
+        *(quantities(plant.parameters, plant.units, str) if isinstance(plant, BuiltinPlant) else ()),
         *plant.tunable_parameters(),
     ):
-        value = getattr(plant.parameters, name)
+        value = getattr(plant.parameters, name) if isinstance(plant, BuiltinPlant) else plant.parameter(name)
         table.add_row(name, description, value if isinstance(value, str) else number(value, 6), own_unit)
     console.print(table)
     _print_points("Steady states with the MV of the operating point", plant, facts["steady_states"])

@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 
 from twin.models.errors import InputError
 from twin.models.performance.upset import UpsetScores
-from twin.models.plants.plant import Plant
-from twin.models.runs.offline import Result
+from twin.models.plants.description import LoopDescription
+from twin.models.plants.plant import ONLY
+from twin.models.runs.result import MultiLoopResult, Result
 from twin.models.signals import Mode
 
 PV_COLOUR, SP_COLOUR, OP_COLOUR, ALARM_COLOUR = "#1f5fa8", "#555555", "#2a8a6b", "#c62828"
@@ -46,7 +47,7 @@ def style(panel: Axes) -> None:
     panel.ticklabel_format(useOffset=False)
 
 
-def output_label(plant: Plant) -> tuple[str, str]:
+def output_label(plant: LoopDescription) -> tuple[str, str]:
     return ("OP", "%") if plant.has_spans else ("MV", "")
 
 
@@ -61,10 +62,20 @@ def save(figure: Figure, path: Path) -> None:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
-def run_figure(result: Result) -> Figure:
+def run_figure(result: Result | MultiLoopResult) -> Figure:
+    name, loops = (result.plant.name, {ONLY: result}) if isinstance(result, Result) else (result.name, result.loops)
+    figure, panels = new_figure(name, *(2, 1) * len(loops))
+    figure.set_figheight(2.5 + 3.5 * len(loops))
+    for (loop, each), upper, lower in zip(loops.items(), panels[::2], panels[1::2], strict=True):
+        _draw_run(each, f"{loop}: {each.controller}" if loop else each.controller, upper, lower)
+    keys = {text: key for panel in panels for key, text in zip(*panel.get_legend_handles_labels(), strict=True)}
+    figure.legend(keys.values(), keys.keys(), loc="outside upper right", ncols=5, frameon=False)
+    return figure
+
+
+def _draw_run(result: Result, title: str, upper: Axes, lower: Axes) -> None:
     samples = result.samples
-    figure, (upper, lower) = new_figure(result.plant.name, 2, 1)
-    upper.set_title(result.controller, loc="left", size=10, parse_math=False)
+    upper.set_title(title, loc="left", size=10, parse_math=False)
     times = [sample.time for sample in samples]
     upper.step(times, [sample.sp for sample in samples], "--", where="post", color=SP_COLOUR, lw=1, label="SP")
     upper.plot(times, [math.nan if sample.pv is None else sample.pv for sample in samples], PV_COLOUR, label="PV")
@@ -77,8 +88,6 @@ def run_figure(result: Result) -> Figure:
     mark_upsets(upper, result.scores.upsets, times[-1] if times else 0.0)
     label(upper, "PV", result.plant.pv.unit)
     label(lower, *output_label(result.plant))
-    figure.legend(loc="outside upper right", ncols=5, frameon=False)
-    return figure
 
 
 def mark_upsets(panel: Axes, upsets: Sequence[UpsetScores], end: float) -> None:
@@ -93,7 +102,7 @@ def mark_upsets(panel: Axes, upsets: Sequence[UpsetScores], end: float) -> None:
         panel.hlines([0.99] * len(starts), starts, ends, UPSET_COLOUR, transform=across, lw=4, label="Upset")
 
 
-def _mark_trips(panel: Axes, plant: Plant) -> None:
+def _mark_trips(panel: Axes, plant: LoopDescription) -> None:
     """A trip that is far away would flatten the trend, so it is named at the edge instead."""
     bottom, top = panel.get_ylim()
     room = TRIP_IN_VIEW * (top - bottom)

@@ -8,27 +8,37 @@ from typing import Any
 from rich.table import Table
 
 from twin.models.performance.scorer import Scores
-from twin.models.runs.offline import Result
+from twin.models.plants.plant import ONLY
+from twin.models.runs.result import MultiLoopResult, Result
 from twin.models.signals import Mode
 from twin.output.console import console, fixed, new_table, number, print_json, warn
 
 MAX_UPSET_ROWS = 20
 
 
-def report_run(result: Result, plot: Path | None, as_json: bool) -> None:
-    if safe := next((sample for sample in result.samples if sample.mode is Mode.SAFE), None):
-        (low, high), cause = result.plant.trip.band, ""
-        if safe.pv is not None and not low < safe.pv < high:
-            cause = f": the PV reached the trip at {low if safe.pv <= low else high:g} {result.plant.pv.unit}".rstrip()
-        warn(f"the loop was Safe at {safe.time:g} s, with its output forced{cause}")
+def report_run(result: Result | MultiLoopResult, plot: Path | None, as_json: bool) -> None:
+    loops = {ONLY: result} if isinstance(result, Result) else result.loops
+    for name, each in loops.items():
+        _warn_of_safe(name, each)
     if as_json:
-        print_json(scores_json(result.scores))
-    else:
-        print_scores(result.scores, result.plant.pv.unit)
+        scores = {name: scores_json(each.scores) for name, each in loops.items()}
+        print_json(scores.get(ONLY, {"loops": scores}))
+    for name, each in () if as_json else loops.items():
+        if name:
+            console.print(f"Loop {name}", style="bold")
+        print_scores(each.scores, each.plant.pv.unit)
     if plot:
         from twin.output.plots import run_figure, save
 
         save(run_figure(result), plot)
+
+
+def _warn_of_safe(name: str, result: Result) -> None:
+    if safe := next((sample for sample in result.samples if sample.mode is Mode.SAFE), None):
+        (low, high), cause = result.plant.trip.band, ""
+        if safe.pv is not None and not low < safe.pv < high:
+            cause = f": the PV reached the trip at {low if safe.pv <= low else high:g} {result.plant.pv.unit}".rstrip()
+        warn(f"{f'the loop {name}'.strip()} was Safe at {safe.time:g} s, with its output forced{cause}")
 
 
 def report_runs(results: Mapping[str, Result], as_json: bool) -> None:

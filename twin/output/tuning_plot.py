@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from twin.models.runs.offline import Result
+from twin.models.runs.result import Result
 from twin.models.signals import Mode
 from twin.models.studies.trials import step_trials
 from twin.models.studies.tune import Tuning

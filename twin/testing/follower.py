@@ -8,11 +8,11 @@ from time import monotonic
 import pytest
 
 from twin.clients.connection import PlantHandle
+from twin.clients.cycle import Cycle
 from twin.models.control.controller import Controller
 from twin.models.design import Design
 from twin.models.errors import RefusedError, TwinError
-from twin.models.nodes import Answer
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 from twin.models.runs.run import Run
 from twin.models.runs.scenario import Scenario
 from twin.models.signals import Mode, Sample
@@ -29,7 +29,7 @@ PAUSES = (0.002, 0.1)
 class Follower:
     """A speed of 0 is lock-step. A `borrowed` plant is served by another process, and outlives this one."""
 
-    def __init__(self, nodes: PlantHandle, plant: Plant, speed: float, borrowed: bool = False) -> None:
+    def __init__(self, nodes: PlantHandle, plant: LoopDescription, speed: float, borrowed: bool = False) -> None:
         self.nodes, self.plant = nodes, plant
         self.trend: deque[Sample] = deque(maxlen=MAX_TREND)
         self._lockstep, self._period = not speed, plant.sample_time / (speed or 1)
@@ -37,7 +37,7 @@ class Follower:
         self._guards, self._kept_alive_at = borrowed, -math.inf
         self._passed = 0.0
         self._run: Run | None = None
-        self._answer: list[float] = []
+        self._cycle = Cycle(nodes)
         self._driving = asyncio.Lock()
         self._failure: BaseException | None = None
 
@@ -49,9 +49,9 @@ class Follower:
             try:
                 async with self._driving:
                     await self.keep_alive()
-                    sample = await self.look()
+                    await self.look()
                     if not self._lockstep:
-                        await self._drive(sample)
+                        await self._drive()
             except (Exception, pytest.fail.Exception) as error:
                 self._failure, self._run = self._failure or error, None
             await asyncio.sleep(self._pause)
@@ -103,8 +103,9 @@ class Follower:
             run.balance.bias = await self.nodes.learnt_bias()
             await self.nodes.call("Attach", "pytest")
             await self.nodes.write("Mode", Mode.AUTO)
-            self._run, self._answer = run, []
-            await self._drive(await self.look())
+            self._run, self._cycle = run, Cycle(self.nodes)
+            await self.look()
+            await self._drive()
         if not self._lockstep:
             await self.advance(self.plant.sample_time)
 
@@ -121,29 +122,23 @@ class Follower:
     async def _step(self, sample: Sample) -> bool:
         """Move a lock-step twin on by one sample, unless that is up to somebody else's controller."""
         if sample.mode is Mode.MANUAL or await self.nodes.read("Mode") == Mode.MANUAL:
-            await self.nodes.call("Simulation.Step", sample.op)
+            await self.nodes.call("Simulation.Step", *() if self.nodes.loop else (sample.op,))
         elif self._run:
-            await self._drive(sample)
+            await self._drive()
         elif await self.nodes.read("Controller"):
             return False
         else:
             raise TwinError('in lock-step, time stops in Auto without a controller; `await plant.write("Mode", 0)`')
         return True
 
-    async def _drive(self, sample: Sample) -> None:
-        """An answer is repeated until the next sample, which tells the watchdog of a slow loop that all is well."""
-        if self._run and not math.isnan(sample.sp + sample.op):
-            if self._lockstep or not self._answer or Answer(*self._answer).time != sample.time:
-                _, op = self._run.respond(await self._as_delivered(sample))
-                self._answer = list(Answer(sample.time, sample.op, op, *(self._run.controller.gains or ())))
-            await self.nodes.call("Exchange", self._answer)
-
-    async def _as_delivered(self, sample: Sample) -> Sample:
-        """A rate limit, or the rig itself, can keep the actuator from the OP."""
-        if self._lockstep:
-            return sample
-        latest = await self.nodes.exchange([])
-        return sample if latest.delivered == latest.op else sample._replace(op=latest.delivered)
+    async def _drive(self) -> None:
+        if self._run:
+            if self._lockstep:  # after a reset, an old answer could pass for one to the present sample
+                self._cycle = Cycle(self.nodes)
+            latest = await self._cycle.exchange()
+            if sample := self._cycle.new_sample():
+                self._cycle.answer(self._run.respond(sample, latest.inputs)[1], self._run.controller.gains)
+                await self._cycle.exchange()
 
     def _raise_failure(self) -> None:
         failure, self._failure = self._failure, None

@@ -198,11 +198,13 @@ async def inject(follower: Follower, faults: Mapping[str, Any]) -> None:
     known = parameters | Faults.model_fields.keys() - {"seed", "parameters"}
     if unknown := sorted(faults.keys() - known):
         raise InputError(f"there is no fault or parameter {unknown[0]!r}; {suggest(unknown[0], known)}")
-    changed = plant.changed({"parameters": {name: faults[name] for name in faults.keys() & parameters}}).parameters
+    changed = plant.with_parameters({name: faults[name] for name in faults.keys() & parameters})
     checked = validate(Faults, {name: faults[name] for name in faults.keys() - parameters}, context=plant.units)
     for name in faults:
-        folder, table = ("Parameters", changed) if name in parameters else ("Faults", checked)
-        await follower.nodes.write(f"Simulation.{folder}.{name}", getattr(table, name))
+        if name in parameters:
+            await follower.nodes.write(f"Simulation.Parameters.{name}", changed.parameter(name))
+        else:
+            await follower.nodes.write(f"Simulation.Faults.{name}", getattr(checked, name))
 
 
 async def _settle(follower: Follower, tolerance: float, hold: float, timeout: float) -> float | None:

@@ -8,7 +8,9 @@ from typing import Any
 import pytest
 
 from twin.models.errors import InputError
-from twin.models.plants.plant import Plant
+from twin.models.plants.catalogue import one_loop
+from twin.models.plants.description import LoopDescription
+from twin.models.plants.plant import ONLY
 from twin.servers.config import Config, parse_config
 
 NAME = "plant"
@@ -22,13 +24,13 @@ class Wanted:
     overrides: tuple[str, ...]
     twin_only: bool
 
-    def objection(self, kind: str, served: Plant) -> str | None:
+    def objection(self, kind: str, served: LoopDescription) -> str | None:
         """Why a plant that is already served will not do."""
         own = self.config.plants[0]
         if served.name != own.plant.name:
             return f"the test is for {own.plant.name}, and the served plant is a {served.name}"
         for key in self.overrides:
-            if (wanted := own.plant.to_table().get(key)) != (found := served.to_table().get(key)):
+            if (wanted := own.loops[ONLY].to_table().get(key)) != (found := served.to_table().get(key)):
                 return f"the test needs {key} = {wanted}, and the served plant has {found}"
         if kind != "twin" and (self.twin_only or self.faults):
             return "the test needs a twin, and the served plant is a rig"
@@ -37,7 +39,7 @@ class Wanted:
     @property
     def faults(self) -> Mapping[str, Any]:
         """As `inject` takes them. A served twin keeps its own seed."""
-        faults = self.config.plants[0].faults
+        faults = self.config.plants[0].faults[ONLY]
         return faults.model_dump(exclude_defaults=True, exclude={"seed", "parameters"}) | faults.parameters
 
 
@@ -52,7 +54,8 @@ def read_marker(item: pytest.Item) -> Wanted:
     speed, twin_only = keywords.pop("speed", None), bool(keywords.pop("twin_only", False))
     server = {"port": 0, "metrics_port": 0, **({"lockstep": True} if speed is None else {"speed": speed})}
     model = str(models[0])
-    beside_the_test = model.lower().endswith(".toml") and (item.path.parent / model).is_file()
+    beside_the_test = any((item.path.parent / each).is_file() for each in (model, model.rpartition(".")[0]))
     folder: Path = item.path.parent if beside_the_test else item.config.rootpath
     config = parse_config({"server": server, "plants": {NAME: {"model": model, **keywords}}}, folder)
+    one_loop(config.plants[0].plant, model)
     return Wanted(config, tuple(keywords), twin_only)

@@ -6,9 +6,9 @@ from contextlib import asynccontextmanager, suppress
 from time import monotonic
 
 from twin.clients.connection import Connector, PlantHandle, UnreachableError
-from twin.models.control.faceplate import Cause
+from twin.models.control.causes import Cause
 from twin.models.errors import RefusedError, TwinError
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 from twin.models.signals import Mode
 from twin.testing.request import Wanted
 
@@ -43,17 +43,17 @@ async def borrowed(connect: Connector, name: str, wanted: Wanted) -> AsyncIterat
 
 
 async def _obstacle(nodes: PlantHandle, kind: str) -> str | None:
-    controller, reason = await nodes.read("Controller"), await nodes.read("SafeReason")
-    if controller and Cause.CONTROLLER_LOST.value not in reason:
+    controller, causes = await nodes.read("Controller"), await nodes.causes()
+    if controller and Cause.CONTROLLER_LOST not in causes:
         return f"the controller {controller!r} is attached; stop it first"
-    if kind != "twin" and Cause.TRIP.value in reason:
+    if kind != "twin" and Cause.TRIP in causes:
         return "it has tripped; find out why, and call ResetTrip"
     if kind != "twin" and None in (await nodes.read("PV"), await nodes.read("OP")):
         return "its PV is bad; see the server's log"
     return None
 
 
-async def _make_safe(nodes: PlantHandle, plant: Plant, kind: str) -> None:
+async def _make_safe(nodes: PlantHandle, plant: LoopDescription, kind: str) -> None:
     await nodes.call("GoSafe")
     if kind == "twin":
         return
@@ -69,7 +69,7 @@ async def _make_safe(nodes: PlantHandle, plant: Plant, kind: str) -> None:
     await _wait(plant, undelivered, f"{nodes.name} may NOT be safe")
 
 
-async def _make_safe_afresh(connect: Connector, name: str, plant: Plant, kind: str) -> None:
+async def _make_safe_afresh(connect: Connector, name: str, plant: LoopDescription, kind: str) -> None:
     async def failure() -> str | None:
         try:
             async with connect() as connection:
@@ -81,7 +81,7 @@ async def _make_safe_afresh(connect: Connector, name: str, plant: Plant, kind: s
     await _wait(plant, failure, f"{name} may NOT be safe")
 
 
-async def _wait(plant: Plant, problem: Callable[[], Awaitable[str | None]], heading: str) -> None:
+async def _wait(plant: LoopDescription, problem: Callable[[], Awaitable[str | None]], heading: str) -> None:
     deadline = monotonic() + plant.watchdog_time + GRACE
     while found := await problem():
         if monotonic() > deadline:

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from twin.models.plants.plant import Plant
+from twin.models.plants.description import LoopDescription
 from twin.models.signals import Sample
 
 LAST_SAMPLES, ROWS, WIDTH = 200, 20, 30
 
 
-def trend_table(trend: Sequence[Sample], plant: Plant) -> str:
+def trend_table(trend: Sequence[Sample], plant: LoopDescription) -> str:
     """Evenly thinned, and ending in the last sample. The last column draws the PV between its extremes."""
     recent = trend[-LAST_SAMPLES:]
     shown = recent[:: -max(-(-len(recent) // ROWS), 1)][::-1]

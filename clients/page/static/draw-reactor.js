@@ -48,8 +48,8 @@ export function drawReactor(picture, loop) {
     feedTitle,
   );
   return (state) => {
-    const { values, texts } = state;
-    const cut = loop.kind === "twin" && values.SafeReason.startsWith("trip");
+    const { values, causes, texts } = state;
+    const cut = loop.kind === "twin" && causes.includes("trip");
     const left = values["Simulation.States.concentration"];
     feed.classList.toggle("flowing", !cut);
     setText(feedTitle, cut ? "Feed cut by the trip" : "Feed");

@@ -19,12 +19,12 @@ export function drawing(loop) {
   const { pv, mv } = loop.definition;
   picture.replaceChildren();
   const move = draw(picture, loop);
-  return ({ values }, { priorities }) => {
+  return ({ values, causes }, { priorities }) => {
     const texts = {
       pv: values.PV === null ? "Bad PV" : withUnit(measured(values.PV, pv?.range), loop.units.PV),
       mv: withUnit(measured(values.MV, mv?.range), loop.units.MV),
     };
     setAttributes(picture, { "aria-label": `${title}: ${texts.pv}` });
-    move({ values, texts, priorities, position: position(values.MV, mv) });
+    move({ values, causes, texts, priorities, position: position(values.MV, mv) });
   };
 }

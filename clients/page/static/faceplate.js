@@ -8,12 +8,13 @@ import { alarmZones, clamp, position } from "./scales.js";
 /** By the gravest cause, which the server names first. */
 const REMEDIES = {
   trip: "Reset the trip once the PV is back inside the limit.",
-  "bad PV": "In Auto the loop resumes when the PV is good. Select Manual to drive it by hand.",
-  "output failed": "Go to the rig: its output may still be running. In Auto the loop resumes when the rig takes writes.",
-  "saved state lost": "A trip may have been forgotten. Check the rig, and then select Manual or Auto.",
-  "server restarted": "The server's last run did not end well. Select Manual or Auto to resume.",
-  "manual output timed out": "Nobody renewed the output. Select Manual or Auto to resume.",
-  "controller lost": "The loop resumes when a controller returns. Select Manual to drive it by hand.",
+  bad_pv: "In Auto the loop resumes when the PV is good. Select Manual to drive it by hand.",
+  output_failed: "Go to the rig: its output may still be running. In Auto the loop resumes when the rig takes writes.",
+  state_lost: "A trip may have been forgotten. Check the rig, and then select Manual or Auto.",
+  restarted: "The server's last run did not end well. Select Manual or Auto to resume.",
+  manual_timeout: "Nobody renewed the output. Select Manual or Auto to resume.",
+  cascade: "The loop resumes with the others of its cascade.",
+  controller_lost: "The loop resumes when a controller returns. Select Manual to drive it by hand.",
 };
 
 export function faceplate(loop) {
@@ -32,7 +33,7 @@ export function faceplate(loop) {
   goSafe.onclick = () => command(goSafe, loop.name, { do: "GoSafe" });
   resetTrip.onclick = () => command(resetTrip, loop.name, { do: "ResetTrip" });
 
-  return ({ values, quality, overdue }, { stale, operator, priorities, server }) => {
+  return ({ values, causes, quality, overdue }, { stale, operator, priorities, server }) => {
     const mode = values.ActualMode;
     setText(byId("pv"), values.PV === null ? "Bad" : measured(values.PV, span?.range));
     setShown(byId("pv-unit"), values.PV !== null);
@@ -59,7 +60,7 @@ export function faceplate(loop) {
     const advice = `No controller. For Auto, run: twin control ${server} ${loop.name}`;
     setText(byId("controller"), values.Controller ? `Controller: ${values.Controller}` : advice);
 
-    const [cause] = values.SafeReason.split(", ");
+    const [cause] = causes;
     const undelivered = astray ? "The actuator has NOT taken the safe output." : "The safe output cannot be delivered.";
     const output = values.MV === null || astray ? undelivered : `The output is forced to ${figure(values.OP)} %.`;
     setShown(byId("safe"), mode === SAFE && !stale);

@@ -8,6 +8,7 @@ import pytest
 from tests.harness.interruptions import Interrupted
 from tests.models.tuning.batches import random_reactor, random_two_tanks, random_vessel
 from twin import Design, Faults, Scenario, TwinError, load_plant, simulate
+from twin.models.plants.plant import ONLY
 from twin.models.shadow.observer import response_time
 from twin.models.signals import Mode
 
@@ -86,9 +87,9 @@ def test_after_a_trip_the_tank_comes_down_without_passing_its_set_point():
 @pytest.mark.parametrize(("lags", "tripped"), [(0.15, False), (0.5, False), (15, False), (0.5, True), (5, True)])
 def test_a_reactor_warms_up_again_without_igniting(name, lag, lags, tripped):
     loop = Interrupted(plant := load_plant(name))
-    loop.simulator.set_tripped(tripped)
+    loop.simulator.set_tripped([ONLY] * tripped)
     loop.hold(Mode.SAFE, lags * lag)
-    loop.simulator.set_tripped(False)
+    loop.simulator.set_tripped([])
     assert_back(loop.hold(Mode.AUTO, 24 * lag), plant, 20 * lag, plant.step_size / 10, plant.step_size / 2)
 
 
@@ -106,11 +107,11 @@ def test_a_trip_that_is_reset_while_the_reactor_is_still_hot_does_not_come_again
     loop = Interrupted(plant := load_plant("cstr"))
     while loop.pv < plant.trip.high:
         loop.hold(Mode.MANUAL, 0.5, 100)
-    loop.simulator.set_tripped(True)
+    loop.simulator.set_tripped([ONLY])
     while loop.pv >= plant.trip.high:
         loop.hold(Mode.SAFE, 0.5)
     loop.hold(Mode.SAFE, wait)
-    loop.simulator.set_tripped(False)
+    loop.simulator.set_tripped([])
     errors = loop.hold(Mode.AUTO, 600)
     assert_back(errors[errors.index(min(errors)) :], plant, 420, 0.2, 1)
 

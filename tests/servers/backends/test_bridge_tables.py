@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from twin.models.errors import InputError
-from twin.models.plants.plant import Span
+from twin.models.plants.quantities import Span
 from twin.servers.backends.drivers import conflicts, parse_bridge
 from twin.servers.backends.modbus_config import InputChannel, OutputChannel, Register
 

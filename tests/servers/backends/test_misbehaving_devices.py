@@ -146,7 +146,7 @@ async def test_refused_writes_leave_the_pv_good_and_the_trip_armed(stack, start,
     await until_node(plant, "SafeReason", "output failed")
     assert await plant.read_with_status("MV") == (None, Codes.BadDeviceFailure)
     assert loop.alarms["OutputFailed"].active
-    bench.emulator.simulator.set_state(0, 245)
+    bench.emulator.simulator.set_state("level", 245)
     await until_node(plant, "SafeReason", "trip, output failed")
     assert not loop.alarms["BadSensor"].activations
 

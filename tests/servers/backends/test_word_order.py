@@ -6,7 +6,7 @@ import pytest
 from tests.harness.benches import BRIDGES
 from tests.harness.waiting import until
 from twin import Faults
-from twin.models.plants.plant import Span
+from twin.models.plants.quantities import Span
 from twin.servers.backends.driver import BAD_CONFIGURATION, LinkError
 from twin.servers.backends.modbus_config import InputChannel
 from twin.servers.backends.word_order import FIRST_LOOKS, OrderWatch, other_orders

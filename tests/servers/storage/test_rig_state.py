@@ -5,7 +5,7 @@ import pytest
 
 from tests.harness.waiting import until
 from twin import TwinError, load_plant
-from twin.models.control.faceplate import Cause
+from twin.models.control.causes import Cause
 from twin.models.signals import Mode, Reading
 from twin.servers.backends.backend import Scanned
 from twin.servers.loop import Loop

@@ -1,0 +1,39 @@
+"""A controller's side of `Exchange`: every client that drives a loop goes through this."""
+
+import asyncio
+import math
+
+from twin.clients.connection import PlantHandle
+from twin.models.nodes import Answer, Latest
+from twin.models.signals import Gains, Mode, Sample
+
+
+class Cycle:
+    """An answer is repeated until the next sample, which tells the watchdog of a slow loop that all is well."""
+
+    latest: Latest
+
+    def __init__(self, plant: PlantHandle) -> None:
+        self._plant = plant
+        self._answer: list[float] = []
+        self._seen = math.nan
+
+    async def exchange(self) -> Latest:
+        self.latest = await self._plant.exchange(self._answer)
+        return self.latest
+
+    def new_sample(self) -> Sample | None:
+        """The latest, once, as soon as there is something to answer. Its output is what the actuator has."""
+        time, sp, pv, op, mode, _, _, delivered, _ = self.latest
+        if time == self._seen or math.isnan(sp + op):
+            return None
+        self._seen = time
+        return Sample(time, sp, None if math.isnan(pv) else pv, delivered, Mode(int(mode)))
+
+    def answer(self, op: float, gains: Gains | None = None) -> None:
+        """To the latest sample. It goes out with the next exchange."""
+        self._answer = list(Answer(self.latest.time, self.latest.op, op, *(gains or ())))
+
+    async def pause(self) -> None:
+        """Until it is worth asking again."""
+        await asyncio.sleep(self.latest.wait)

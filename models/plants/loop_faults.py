@@ -1,0 +1,39 @@
+"""The faults of each loop of a plant, from one table."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from twin.models.errors import InputError
+from twin.models.plants.faults import ACTUATOR_FAULTS, Faults
+from twin.models.plants.plant import AnyPlant
+from twin.models.tables import suggest, validate
+
+
+def loop_faults(plant: AnyPlant, table: Any, where: str = "") -> dict[str, Faults]:
+    """A fault at the top is one of every loop, and one in a table that is named after a loop is that loop's alone."""
+    found = {}
+    for name, (place, own, shared) in loop_tables(table, plant, where, keep=("parameters",)).items():
+        loop = plant.loops[name]
+        if loop.inner_loop:
+            if stray := [key for key in ACTUATOR_FAULTS if key in own]:
+                raise InputError(f"{place}.{stray[0]}: it has no actuator, but drives the loop {loop.inner_loop}")
+            shared = {key: value for key, value in shared.items() if key not in ACTUATOR_FAULTS}
+        found[name] = validate(Faults, {**shared, **own}, place, loop.units)
+    return found
+
+
+def loop_tables(
+    table: Any, plant: AnyPlant, where: str, keep: tuple[str, ...] = ()
+) -> dict[str, tuple[str, Mapping[str, Any], Mapping[str, Any]]]:
+    """For each loop its place in the file, its own keys, and those for all loops. `keep` are tables of no loop."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"{where}: should be a table")
+    loops = plant.loops if len(plant.loops) > 1 else {}
+    own = {key: value for key, value in table.items() if loops and isinstance(value, Mapping) and key not in keep}
+    for name in own.keys() - loops:
+        raise InputError(f"{where}: the plant has no loop {name!r:.60}; {suggest(name[:60], loops)}".lstrip(": "))
+    shared = {key: value for key, value in table.items() if key not in own}
+    return {
+        name: (f"{where}.{name}".strip(".") if name in own else where, own.get(name, {}), shared)
+        for name in plant.loops
+    }
