@@ -22,7 +22,7 @@ class Difference(NamedTuple):
     second: str | None
 
 
-class Comparison(NamedTuple):
+class Likeness(NamedTuple):
     nodes: int
     differences: list[Difference]
     """In nodes, types, units and ranges."""
@@ -30,7 +30,7 @@ class Comparison(NamedTuple):
     """In the models. These change what a client sees, not how it talks."""
 
 
-async def compare_plants(first: PlantHandle, second: PlantHandle) -> Comparison:
+async def compare_plants(first: PlantHandle, second: PlantHandle) -> Likeness:
     ignored = ONLY_ONE_KIND if await first.read("Kind") != await second.read("Kind") else ()
     trees, models = [], []
     for plant in (first, second):
@@ -45,7 +45,7 @@ async def compare_plants(first: PlantHandle, second: PlantHandle) -> Comparison:
             differences += _differences(path, one[path], other[path])
         elif not parent or (parent in one and parent in other):  # a missing folder stands for all that is in it
             differences.append(Difference(path, "node", *("present" if path in tree else None for tree in trees)))
-    return Comparison(len(one | other), differences, _differences("Definition", *models))
+    return Likeness(len(one | other), differences, _differences("Definition", *models))
 
 
 def _differences(node: str, one: Facts, other: Facts) -> list[Difference]:

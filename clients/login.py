@@ -1,8 +1,6 @@
 """Who a client is to a secure server, and which server it believes."""
 
-import hashlib
 import logging
-import secrets
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,8 +10,9 @@ from asyncua import Client, ua
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 from cryptography import x509
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
-from cryptography.hazmat.primitives.serialization import Encoding
 
+from twin.local.certificates import application_uri, der, thumbprint
+from twin.local.files import write_file
 from twin.models.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -34,7 +33,7 @@ class Login:
 
     @property
     def thumbprint(self) -> str:
-        return _thumbprint(self.certificate.public_bytes(Encoding.DER))
+        return thumbprint(self.certificate)
 
     async def apply(self, client: Client, url: str) -> None:
         """Prepare a client that is not yet connected. The password goes only to the holder of the believed key."""
@@ -44,37 +43,31 @@ class Login:
         if not offered:
             raise InputError(f"{url} offers no encryption and asks for no login; leave out --user")
         shown = _own_certificate(offered[0].ServerCertificate, url)
-        self._believe(shown.public_bytes(Encoding.DER), url)
-        for extension in self.certificate.extensions:
-            if isinstance(extension.value, x509.SubjectAlternativeName):
-                uris = extension.value.get_values_for_type(x509.UniformResourceIdentifier)
-                client.application_uri = next(iter(uris), client.application_uri)
+        self._believe(shown, url)
+        client.application_uri = application_uri(self.certificate) or client.application_uri
         security: Any = policy(shown, self.certificate, self.key, mode)  # type: ignore[no-untyped-call]
         client.security_policy = security
         client.uaclient.set_security(security)
         client.set_user(self.user)
         client.set_password(self.password)
 
-    def _believe(self, shown: bytes, url: str) -> None:
+    def _believe(self, shown: x509.Certificate, url: str) -> None:
         if not isinstance(self.server, Path):
-            if shown != self.server.public_bytes(Encoding.DER):
-                raise InputError(f"{url} shows the certificate {_thumbprint(shown)}, not that of --server-certificate")
+            if shown != self.server:
+                raise InputError(f"{url} shows the certificate {thumbprint(shown)}, not that of --server-certificate")
             return
         address = urlsplit(url)
         path = self.server / f"{quote(address.hostname or '', safe='')}-{address.port}.der"
         try:
             if not path.exists():
-                path.parent.mkdir(0o700, parents=True, exist_ok=True)
-                draft = path.with_suffix(f".{secrets.token_hex(4)}")
-                draft.write_bytes(shown)
-                draft.replace(path)
-                log.warning("%s is new here; its certificate %s is now remembered", url, _thumbprint(shown))
+                write_file(path, der(shown))
+                log.warning("%s is new here; its certificate %s is now remembered", url, thumbprint(shown))
             remembered = path.read_bytes()
         except OSError as error:
             raise InputError(f"cannot keep {path}: {error.strerror}; give --server-certificate instead") from None
-        if shown != remembered:
+        if der(shown) != remembered:
             raise InputError(
-                f"{url} now shows another certificate, {_thumbprint(shown)}, so it may be an impostor; "
+                f"{url} now shows another certificate, {thumbprint(shown)}, so it may be an impostor; "
                 f"if the server was given a new one, delete {path}"
             )
 
@@ -84,7 +77,3 @@ def _own_certificate(offered: bytes | None, url: str) -> x509.Certificate:
         return x509.load_der_x509_certificate(offered or b"")
     except ValueError:
         raise InputError(f"{url} is not a Process Twin server: it does not show one single certificate") from None
-
-
-def _thumbprint(certificate: bytes) -> str:
-    return hashlib.sha1(certificate, usedforsecurity=False).hexdigest()

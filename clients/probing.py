@@ -10,13 +10,13 @@ from contextlib import suppress
 from twin.clients.connection import PlantHandle, UnreachableError
 from twin.clients.cycle import Cycle
 from twin.models.errors import InputError, RefusedError
-from twin.models.fitting.probing import AbortedError, Probe, Request
+from twin.models.fitting.probing import AbortedError, Probe, ProbePlan
 from twin.models.signals import Mode, Sample
 
 log = logging.getLogger(__name__)
 
 
-async def plan_probe(plant: PlantHandle, request: Request) -> Probe:
+async def plan_probe(plant: PlantHandle, request: ProbePlan) -> Probe:
     """Reads only. A test starts from Manual, where nobody else is driving."""
     definition, mode = await plant.definition(), await plant.read("ActualMode")
     pv, op = await plant.read("PV"), await plant.read("OP")

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from time import monotonic
 
+from twin.local.certificates import thumbprint
 from twin.models.control.read_back import GRACE
 from twin.models.errors import TwinError
-from twin.servers.access.certificates import thumbprint
 from twin.servers.access.setup import prepare_security
 from twin.servers.assembly import assemble
 from twin.servers.config import Config

@@ -18,7 +18,7 @@ RETRY_PAUSE = 1.0
 
 
 @dataclass
-class Session:
+class Visit:
     """What is known through one connection. None of it outlives that, as a restarted server may hold other plants."""
 
     connection: Connection
@@ -35,16 +35,16 @@ class Session:
         return self._views[name]
 
 
-class Link:
+class ServerLink:
     def __init__(self, connect: Connector) -> None:
         self.tried = asyncio.Event()
         """Set once the first attempt has succeeded, or has found no server."""
         self._connect = connect
-        self._session: Session | None = None
+        self._session: Visit | None = None
         self._fault = "not connected yet"
 
     @property
-    def session(self) -> Session:
+    def session(self) -> Visit:
         if self._session is None:
             raise UnreachableError(self._fault)
         return self._session
@@ -63,7 +63,7 @@ class Link:
         try:
             role = await role_of(connection)
             overview = await Overview.open(connection)
-            self._session = Session(connection, overview, role)
+            self._session = Visit(connection, overview, role)
             if self.tried.is_set():
                 log.info("connected to %s", connection.url)
             self._fault = ""

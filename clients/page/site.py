@@ -14,7 +14,7 @@ from twin.clients.connection import LoginError, PlantHandle, UnreachableError
 from twin.clients.page.access import LIFETIME, Access, BusyError, DeniedError
 from twin.clients.page.commands import COMMAND
 from twin.clients.page.guard import HEADERS, Guard
-from twin.clients.page.link import Link
+from twin.clients.page.link import ServerLink
 from twin.clients.page.trend import LONGEST, read_trend
 from twin.models.errors import InputError, RefusedError, TwinError
 from twin.models.nodes import Role
@@ -34,7 +34,7 @@ class _Credentials(BaseModel):
 
 
 class Site:
-    def __init__(self, link: Link, guard: Guard, access: Access) -> None:
+    def __init__(self, link: ServerLink, guard: Guard, access: Access) -> None:
         self._link, self._guard, self._access = link, guard, access
         files = (resources.files("twin.clients.page") / "static").iterdir()
         self._files = {file.name: file.read_bytes() for file in files if file.name.rpartition(".")[2] in _TYPES}

@@ -24,7 +24,7 @@ OPENING = 0.05
 
 
 @dataclass(frozen=True)
-class Estimate:
+class FittedValue:
     unknown: Unknown
     value: float
     error: float | None
@@ -32,7 +32,7 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Match:
     """A model beside a log."""
 
     experiment: Experiment
@@ -49,8 +49,8 @@ class Comparison:
 @dataclass(frozen=True)
 class Calibration:
     plant: Plant
-    estimates: list[Estimate]
-    comparison: Comparison
+    estimates: list[FittedValue]
+    comparison: Match
     doubts: list[str]
 
 
@@ -84,7 +84,9 @@ def calibrate(
     errors = dict(zip(best.free, standard_errors(jacobian[:, search.places(best.free)], best.residuals), strict=False))
     values = search.values(best.point)
     estimates = [
-        Estimate(each, values[place], float(errors[place]) * each.slope(best.point[place]) if place in errors else None)
+        FittedValue(
+            each, values[place], float(errors[place]) * each.slope(best.point[place]) if place in errors else None
+        )
         for place, each in enumerate(parameters)
     ]
     calibrated = _servable(plant, {each.unknown.name: each.value for each in estimates}, experiment)
@@ -93,7 +95,7 @@ def calibrate(
     return Calibration(calibrated, estimates, comparison, _doubts(estimates, jacobian, best, comparison))
 
 
-def validate(plant: Plant, experiment: Experiment) -> Comparison:
+def validate(plant: Plant, experiment: Experiment) -> Match:
     """The plant on another log. Only its first state is estimated, and only from the log's opening."""
     experiment.require_length()
     _require_range(plant, experiment)
@@ -125,9 +127,9 @@ def _best_of_starts(search: Search, starts: int, progress: Callable[[float], obj
     return best
 
 
-def _compare(plant: Plant, experiment: Experiment, guidance: float, start: list[float]) -> Comparison:
+def _compare(plant: Plant, experiment: Experiment, guidance: float, start: list[float]) -> Match:
     first_state = {state.name: value for state, value in zip(plant.states, start, strict=False)}
-    return Comparison(experiment, Replay(experiment, guidance).run(plant, start), first_state, guidance > 0)
+    return Match(experiment, Replay(experiment, guidance).run(plant, start), first_state, guidance > 0)
 
 
 def _require_range(plant: Plant, experiment: Experiment) -> None:
@@ -154,7 +156,7 @@ def _servable(plant: Plant, values: Mapping[str, float], experiment: Experiment)
     raise InputError(f"the best fit is no plant that can run ({failure}); check that the log is of this kind of plant")
 
 
-def _doubts(estimates: list[Estimate], jacobian: Series, fit: Fit, comparison: Comparison) -> list[str]:
+def _doubts(estimates: list[FittedValue], jacobian: Series, fit: Fit, comparison: Match) -> list[str]:
     doubts = []
     groups = look_alikes(jacobian, fit, len(estimates))
     for group in groups:

@@ -30,7 +30,7 @@ class AbortedError(TwinError):
 
 
 @dataclass(frozen=True)
-class Request:
+class ProbePlan:
     """What a user asks for. What is None is worked out from the plant's model."""
 
     kind: Literal["step", "relay"] = "step"
@@ -49,7 +49,7 @@ class Request:
 class Probe:
     """A test that starts from a PV and an OP. It refuses, before anything moves, what cannot stay within its limits."""
 
-    def __init__(self, plant: LoopDescription, request: Request, pv: float, op: float) -> None:
+    def __init__(self, plant: LoopDescription, request: ProbePlan, pv: float, op: float) -> None:
         self.plant, self.kind, self.resting_op = plant, request.kind, op
         try:
             model = plant.linearise(pv)
@@ -167,7 +167,7 @@ class Probe:
             push = -push
 
 
-def _pv_limits(plant: LoopDescription, request: Request, pv: float) -> Limits:
+def _pv_limits(plant: LoopDescription, request: ProbePlan, pv: float) -> Limits:
     """They keep clear of the trips, so that a test ends before the plant is shut down."""
     reach, margin = USUAL_REACH * plant.pv.width, TRIP_MARGIN * plant.pv.width
     limits = _inside(request.pv_limits or (pv - reach, pv + reach), plant.sp_limits)

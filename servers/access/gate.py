@@ -12,9 +12,9 @@ from pathlib import Path
 from asyncua import ua
 from cryptography import x509
 
+from twin.local.certificates import der, subject, thumbprint
 from twin.models.errors import InputError, RefusedError
 from twin.models.nodes import Role
-from twin.servers.access.certificates import der, subject, thumbprint
 from twin.servers.access.identity import Identity
 from twin.servers.access.trust import TrustList
 from twin.servers.access.users import PASSWORD_LENGTHS, User, Users, password_matches

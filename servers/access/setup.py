@@ -4,8 +4,8 @@ import logging
 import os
 from datetime import UTC, datetime
 
+from twin.local.certificates import Credentials, alternative_names, host_entry, own_credentials
 from twin.models.errors import InputError
-from twin.servers.access.certificates import Credentials, alternative_names, host_entry, own_credentials
 from twin.servers.access.gate import Gate
 from twin.servers.access.users import Users
 from twin.servers.config import ServerTable

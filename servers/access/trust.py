@@ -5,9 +5,9 @@ from pathlib import Path
 
 from cryptography import x509
 
+from twin.local.certificates import der, read_certificate, thumbprint
+from twin.local.files import write_file, writing
 from twin.models.errors import InputError
-from twin.servers.access.certificates import der, read_certificate, thumbprint
-from twin.servers.storage.files import write_file, writing
 
 MAX_REJECTED = 100
 SHORTEST_PREFIX = 8

@@ -12,9 +12,10 @@ from typing import Literal
 
 from pydantic import Field
 
+from twin.local.files import lock, writing
 from twin.models.errors import InputError
 from twin.models.tables import Table, suggest
-from twin.servers.storage.files import Stored, locked, read_stored, write_stored, writing
+from twin.servers.storage.files import Stored, read_stored, write_stored
 
 PASSWORD_LENGTHS = (8, 1024)
 COST = (2**14, 8, 5)
@@ -76,7 +77,7 @@ class Users:
 
     @contextmanager
     def _changing(self) -> Iterator[dict[str, User]]:
-        with writing(self.path), locked(self.path.with_suffix(".lock"), wait=True):
+        with writing(self.path), lock(self.path.with_suffix(".lock"), wait=True):
             users = self.read()
             yield users
             write_stored(self.path, _File(users=users))

@@ -15,7 +15,7 @@ from twin.models.signals import Reading, Status
 from twin.servers.backends.driver import LinkError, known_position
 from twin.servers.backends.liveness import CounterWatch
 from twin.servers.backends.modbus_config import Register, RtuConfig, TcpConfig
-from twin.servers.backends.modbus_link import Link
+from twin.servers.backends.modbus_link import ModbusLink
 from twin.servers.backends.word_order import OrderWatch
 
 EXCEPTIONS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 4: "device failure", 6: "device busy"}
@@ -34,7 +34,7 @@ class _RefusalError(LinkError):
 class _Writer:
     """Writes one register by function 6 and two by function 16, unless the device turns out to have only the other."""
 
-    def __init__(self, link: Link, device: int, register: Register, is_output: bool) -> None:
+    def __init__(self, link: ModbusLink, device: int, register: Register, is_output: bool) -> None:
         self._link, self._device, self._register, self._is_output = link, device, register, is_output
         self._singly = len(register.addresses) == 1
         self._ever_worked = self._worked_last = False
@@ -73,7 +73,7 @@ class _Writer:
 
 class ModbusDriver:
     def __init__(self, config: TcpConfig | RtuConfig, pv: Span, watchdog_time: float) -> None:
-        self._config, self._span, self._link = config, pv, Link(config, watchdog_time)
+        self._config, self._span, self._link = config, pv, ModbusLink(config, watchdog_time)
         self._op = _Writer(self._link, config.device, config.op, is_output=True)
         self._beat = config.heartbeat and _Writer(self._link, config.device, config.heartbeat, is_output=False)
         self._counter, self._order = CounterWatch(watchdog_time), OrderWatch(config.pv, pv)

@@ -29,7 +29,7 @@ POLL = 0.02
 
 @dataclass(eq=False)
 class _Device:
-    links: set["Link"] = field(default_factory=set)
+    links: set["ModbusLink"] = field(default_factory=set)
     misses: int = 0
     """Requests in a row that it has not answered."""
     is_readable: bool = False
@@ -79,7 +79,7 @@ class _Bus:
 _buses = Shared[_Bus]()
 
 
-class Link:
+class ModbusLink:
     """`watchdog_time` is the time after which the loop goes Safe without a PV."""
 
     def __init__(self, config: TcpConfig | RtuConfig, watchdog_time: float) -> None:

@@ -8,8 +8,8 @@ from asyncua import ua
 
 from twin.servers.backends.driver import BAD_CONFIGURATION, LinkError
 from twin.servers.backends.plc_config import NODE_ID, PlcConfig, Tag
-from twin.servers.backends.plc_security import Credentials
-from twin.servers.backends.plc_session import Connection, Session, first_of
+from twin.servers.backends.plc_security import PlcLogin
+from twin.servers.backends.plc_session import PlcConnection, PlcSession, first_of
 from twin.servers.backends.sharing import Shared
 
 T = TypeVar("T")
@@ -17,14 +17,14 @@ T = TypeVar("T")
 LOGIN_TIMEOUTS = 5
 """A PLC takes much longer over an encrypted login than over a read."""
 
-_sessions = Shared[Session]()
+_sessions = Shared[PlcSession]()
 
 
 class PlcLink:
     def __init__(self, config: PlcConfig) -> None:
         self._config = config
-        self._credentials = Credentials(config.security) if config.security else None
-        self._session: Session | None = None
+        self._credentials = PlcLogin(config.security) if config.security else None
+        self._session: PlcSession | None = None
         self._answered = False
 
     async def read(
@@ -32,7 +32,7 @@ class PlcLink:
     ) -> list[ua.DataValue]:
         """A patient read counts as a part of the login."""
 
-        def request(connection: Connection) -> Coroutine[Any, Any, list[ua.DataValue]]:
+        def request(connection: PlcConnection) -> Coroutine[Any, Any, list[ua.DataValue]]:
             nodes = [ua.ReadValueId(self._node(connection, tag), attribute) for tag in tags]
             parameters = ua.ReadParameters(TimestampsToReturn=ua.TimestampsToReturn.Source, NodesToRead=nodes)
             return self._join().client.uaclient.read(parameters)
@@ -40,7 +40,7 @@ class PlcLink:
         return await self._ask(request, len(tags), self._login_time if patient else self._config.timeout)
 
     async def write(self, tag: Tag, data: ua.DataValue) -> ua.StatusCode:
-        def request(connection: Connection) -> Coroutine[Any, Any, list[ua.StatusCode]]:
+        def request(connection: PlcConnection) -> Coroutine[Any, Any, list[ua.StatusCode]]:
             item = ua.WriteValue(self._node(connection, tag), ua.AttributeIds.Value, Value=data)
             return self._join().client.uaclient.write(ua.WriteParameters([item]))
 
@@ -59,7 +59,7 @@ class PlcLink:
                 await session.close()
 
     async def _ask(
-        self, request: Callable[[Connection], Coroutine[Any, Any, list[T]]], count: int, timeout: float
+        self, request: Callable[[PlcConnection], Coroutine[Any, Any, list[T]]], count: int, timeout: float
     ) -> list[T]:
         connection = await self._connect()
         reply = self._join().send(connection, request(connection))
@@ -73,7 +73,7 @@ class PlcLink:
         self._answered = True
         return results
 
-    async def _connect(self) -> Connection:
+    async def _connect(self) -> PlcConnection:
         connection = self._join().connection()
         # A PLC that is dead must cost a scan one time-out, and not the long one of a login.
         await first_of(connection.greeted, connection.ended, timeout=self._config.timeout)
@@ -83,12 +83,12 @@ class PlcLink:
             raise self._failure("connect to", connection.ended.result() if connection.ended.done() else None)
         return connection
 
-    def _join(self) -> Session:
+    def _join(self) -> PlcSession:
         if self._session is None:
             config, parts = self._config, urlsplit(self._config.url)
             url = parts._replace(netloc=parts.netloc if parts.port else f"{parts.netloc}:4840").geturl()
             login, timeout = (config.endpoint, parts.path.strip("/"), config.security), LOGIN_TIMEOUTS * config.timeout
-            self._session = session = _sessions.get(login, lambda: Session(url, self._credentials, timeout))
+            self._session = session = _sessions.get(login, lambda: PlcSession(url, self._credentials, timeout))
             session.users.add(self)
             session.timeout = max(session.timeout, timeout)
         return self._session
@@ -103,7 +103,7 @@ class PlcLink:
         reason = f" ({ua.StatusCode(error.code).name})" if isinstance(error, ua.UaStatusCodeError) else ""
         return LinkError(f"cannot {action} {self._config.url}{reason}")
 
-    def _node(self, connection: Connection, tag: Tag) -> ua.NodeId:
+    def _node(self, connection: PlcConnection, tag: Tag) -> ua.NodeId:
         parts, namespaces = NODE_ID.fullmatch(tag.node), connection.namespaces
         assert parts is not None
         if parts["uri"] and parts["uri"] not in namespaces:

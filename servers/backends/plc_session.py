@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from asyncua import Client, ua
 
-from twin.servers.backends.plc_security import Credentials
+from twin.servers.backends.plc_security import PlcLogin
 
 T = TypeVar("T")
 
@@ -25,7 +25,7 @@ LONGEST_REQUEST = 300.0
 """Seconds. asyncua's own time-out must never come first."""
 
 
-class Connection:
+class PlcConnection:
     """One attempt to reach the PLC, and what was learnt through it."""
 
     def __init__(self) -> None:
@@ -41,8 +41,8 @@ class Connection:
             self.ended.set_result(error or ConnectionError())
 
 
-class Session:
-    def __init__(self, url: str, credentials: Credentials | None, timeout: float) -> None:
+class PlcSession:
+    def __init__(self, url: str, credentials: PlcLogin | None, timeout: float) -> None:
         self.users: set[object] = set()
         self.timeout = timeout
         """The seconds without a reply after which a connection is given up."""
@@ -54,19 +54,19 @@ class Session:
             credentials.apply(client)
         self._credentials = credentials
         self._login = credentials.login if credentials else (None, None)
-        self._connection: Connection | None = None
+        self._connection: PlcConnection | None = None
         self._keeper: asyncio.Task[None] | None = None
         self._requests: set[asyncio.Task[Any]] = set()
         self._sent = self._answered = 0
 
-    def connection(self) -> Connection:
+    def connection(self) -> PlcConnection:
         """The present one, which may still be logging in."""
         if self._connection is None or self._connection.ended.done():
-            self._connection = Connection()
+            self._connection = PlcConnection()
             self._keeper = asyncio.create_task(self._keep(self._connection, self._keeper))
         return self._connection
 
-    def send(self, connection: Connection, request: Coroutine[Any, Any, T]) -> "asyncio.Task[T]":
+    def send(self, connection: PlcConnection, request: Coroutine[Any, Any, T]) -> "asyncio.Task[T]":
         """A caller may stop waiting for the reply. If neither it nor a later one comes, the connection ends.
 
         That also rids a slow PLC of the requests that have piled up in it, behind which a safe output would wait.
@@ -111,7 +111,7 @@ class Session:
             connection.end(None)
             await asyncio.wait([keeper, *self._requests])
 
-    async def _keep(self, connection: Connection, previous: "asyncio.Task[None] | None") -> None:
+    async def _keep(self, connection: PlcConnection, previous: "asyncio.Task[None] | None") -> None:
         """Holds the socket for as long as the connection lasts."""
         if previous:
             await asyncio.wait([previous])
@@ -127,7 +127,7 @@ class Session:
                 await asyncio.sleep(0)  # which fails the requests that still wait
             self.client.disconnect_socket()
 
-    async def _work(self, connection: Connection) -> None:
+    async def _work(self, connection: PlcConnection) -> None:
         client = self.client
         try:
             async with asyncio.timeout(self.timeout):
@@ -172,7 +172,7 @@ class Session:
         with suppress(Exception):
             await self.client.uaclient.close_session(True)
 
-    async def _keep_alive(self, connection: Connection) -> None:
+    async def _keep_alive(self, connection: PlcConnection) -> None:
         """A slow loop asks too seldom to keep its session, and a channel's keys have to be renewed."""
         client, renewed_at = self.client, monotonic()
         while True:

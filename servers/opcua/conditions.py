@@ -22,8 +22,8 @@ from twin.servers.opcua.variants import decode
 from twin.servers.overrides.events import CONDITION_ID, Event
 from twin.servers.overrides.live_value import LiveValue
 from twin.servers.overrides.server import UaServer
-from twin.servers.overrides.services.attributes import Callee
 from twin.servers.overrides.session import Session
+from twin.servers.overrides.state import Callee
 from twin.servers.overrides.wire import standard, status_code
 
 log = logging.getLogger(__name__)

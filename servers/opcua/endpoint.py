@@ -10,9 +10,9 @@ from typing import Any
 
 from asyncua import ua
 
+from twin.local.certificates import Credentials, application_uri
 from twin.models.nodes import NAMESPACE, Condition, Method, Node, Role, Variable
 from twin.models.signals import Mode, Reading, Status
-from twin.servers.access.certificates import Credentials, application_uri
 from twin.servers.access.gate import Gate
 from twin.servers.loop import Loop
 from twin.servers.opcua.address_space import ENUMERATIONS, AddressSpace, Prepare, Wire
@@ -24,9 +24,8 @@ from twin.servers.opcua.twin_bindings import bind_twin
 from twin.servers.opcua.variants import VARIANT_TYPES, decode, encode
 from twin.servers.overrides.live_value import LiveValue
 from twin.servers.overrides.server import UaServer
-from twin.servers.overrides.services.attributes import Callee, Writer
-from twin.servers.overrides.services.history import Historized
 from twin.servers.overrides.session import Session
+from twin.servers.overrides.state import Callee, Historized, Writer
 from twin.servers.scan import Scan
 from twin.servers.storage.history import History
 from twin.servers.storage.recording import tag

@@ -4,15 +4,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from asyncua import ua
 
 from twin.servers.overrides import limits
+from twin.servers.overrides.state import ServerState
 from twin.servers.overrides.wire import standard
-
-if TYPE_CHECKING:
-    from twin.servers.overrides.server import UaServer
 
 _Type = ua.VariantType
 _PROFILES = (
@@ -66,7 +64,7 @@ _HISTORY: dict[ua.VariantType, dict[str, Any]] = {
 }
 
 
-def describe(server: "UaServer") -> None:
+def describe(server: ServerState) -> None:
     def show(name: str, kind: ua.VariantType, value: Callable[[], Any]) -> None:
         def read() -> ua.DataValue:
             return ua.DataValue(ua.Variant(value(), kind), SourceTimestamp=ua.DateTime.now(UTC))

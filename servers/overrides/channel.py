@@ -6,11 +6,11 @@ unencrypted channel even when it offers none.
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from itertools import count
 from time import monotonic
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 from asyncua import ua
 from asyncua.common.utils import Buffer
@@ -19,11 +19,9 @@ from asyncua.ua import ua_binary
 
 from twin.models.errors import RefusedError
 from twin.servers.overrides import limits
-from twin.servers.overrides.session import Session
+from twin.servers.overrides.request import Request, Service
+from twin.servers.overrides.state import ServerState
 from twin.servers.overrides.wire import status_code
-
-if TYPE_CHECKING:
-    from twin.servers.overrides.server import UaServer
 
 log = logging.getLogger(__name__)
 
@@ -34,48 +32,19 @@ LINGER = 2.0
 _Codes = ua.StatusCodes
 
 
-class Service(NamedTuple):
-    """`handle` takes the request and its parameters. It returns the response, or None if it will answer later."""
-
-    parameters: type
-    handle: Callable[["Request", Any], Awaitable[Any]]
-    needs_session: bool = True
-
-
-class Request:
-    session: Session
-
-    def __init__(self, channel: "Channel", header: ua.RequestHeader, number: int) -> None:
-        self.channel: Channel = channel
-        self.server, self.header = channel.server, header
-        self._number, self._received_at = number, monotonic()
-
-    @property
-    def timed_out(self) -> bool:
-        return 0 < int(self.header.TimeoutHint) < 1000 * (monotonic() - self._received_at)
-
-    @property
-    def congested(self) -> bool:
-        return self.channel.transport.get_write_buffer_size() > limits.UNSENT_BYTES
-
-    def encode(self, response: Any) -> bytes:
-        response.ResponseHeader.RequestHandle = self.header.RequestHandle
-        return ua_binary.struct_to_binary(response)
-
-    def reply(self, response: Any) -> None:
-        self.channel.send(response if isinstance(response, bytes) else self.encode(response), self._number)
-
-    def fail(self, status: int) -> None:
-        self.reply(ua.ServiceFault(ResponseHeader=ua.ResponseHeader(ServiceResult=status_code(status))))
-
-
 class Channel(UaProcessor):
     """Requests are served one at a time, and no more are read while the client does not take its responses."""
 
-    def __init__(self, server: "UaServer", reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    def __init__(
+        self,
+        server: ServerState,
+        services: Mapping[Any, Service],
+        reader: asyncio.StreamReader,
+        writer: asyncio.StreamWriter,
+    ) -> None:
         super().__init__(server.iserver, writer.transport, server.limits)
         self._connection.set_policy_factories(server.policies)
-        self.server = server
+        self.server, self._services = server, services
         self.transport: asyncio.WriteTransport = writer.transport
         self.peer = str((self.name or ["?"])[0])
         self.used_at = monotonic()
@@ -122,9 +91,9 @@ class Channel(UaProcessor):
         if not self._connection.is_open():
             raise RefusedError(_Codes.BadSecureChannelIdInvalid, "no channel is open")
         kind = ua_binary.nodeid_from_binary(body).Identifier
-        request = Request(self, ua_binary.struct_from_binary(ua.RequestHeader, body), seqhdr.RequestId)
+        request = Request(self.server, self, ua_binary.struct_from_binary(ua.RequestHeader, body), seqhdr.RequestId)
         try:
-            response = await self._answer(request, self.server.services.get(kind), body)
+            response = await self._answer(request, self._services.get(kind), body)
             if response is not None:
                 large = _size(response) > LARGE_RESPONSE
                 request.reply(await self._aside(request.encode, response) if large else response)

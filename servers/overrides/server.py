@@ -1,25 +1,21 @@
 """asyncua's server, with the overrides in place."""
 
 import asyncio
-import secrets
-from datetime import UTC
 from time import monotonic
 from typing import Any
 from urllib.parse import urlsplit, urlunsplit
 
-from asyncua import Server, ua
+from asyncua import ua
 from asyncua.common.connection import TransportLimits
 
-from twin.servers.access.certificates import Credentials
+from twin.local.certificates import Credentials
 from twin.servers.access.gate import Gate
 from twin.servers.overrides import capabilities, decoding, limits
-from twin.servers.overrides.channel import Channel, Service
-from twin.servers.overrides.events import Event, EventHub
-from twin.servers.overrides.live_value import LiveValue
+from twin.servers.overrides.channel import Channel
 from twin.servers.overrides.node_store import NodeStore, SharingNodeService
+from twin.servers.overrides.request import Service
 from twin.servers.overrides.services import attributes, history, login, subscriptions, views
-from twin.servers.overrides.session import Sessions
-from twin.servers.overrides.wire import standard
+from twin.servers.overrides.state import ServerState
 
 ROUND = 1.0
 """Seconds between checks for expired sessions, idle connections and withdrawn users."""
@@ -30,13 +26,9 @@ ENCRYPTED = [
 ]
 
 
-class UaServer(Server):
-    """Clients can change nothing except through `writers` and `callees`, which is by method and then by object.
+class UaServer(ServerState):
+    """It listens from `start`, and answers from when `ready` is set."""
 
-    It listens from `start`, and answers from when `ready` is set.
-    """
-
-    store: NodeStore
     port: int
 
     def __init__(self) -> None:
@@ -54,20 +46,7 @@ class UaServer(Server):
             for module in (login, attributes, views, subscriptions, history)
             for kind, service in module.SERVICES.items()
         }
-        self.gate: Gate | None = None
-        self.sessions, self.events, self.ready = Sessions(), EventHub(), asyncio.Event()
-        self.side_work = asyncio.Lock()
-        self.writers: dict[ua.NodeId, attributes.Writer] = {}
-        self.callees: dict[ua.NodeId, dict[ua.NodeId, attributes.Callee]] = {}
-        self.live_values: dict[ua.NodeId, LiveValue] = {}
-        self.spans: dict[ua.NodeId, float] = {}
-        self.historized: dict[ua.NodeId, history.Historized] = {}
-        self.started_at = ua.DateTime.now(UTC)
         self._channels: dict[Channel, asyncio.Task[None]] = {}
-
-    @property
-    def policies(self) -> list[Any]:
-        return self._policies
 
     async def init(self, shelf_file: Any = None) -> None:
         await super().init()
@@ -79,24 +58,6 @@ class UaServer(Server):
         self.gate = gate
         self.set_security_policy(ENCRYPTED)
         self.set_identity_tokens([ua.UserNameIdentityToken])
-
-    def add_live_value(self, node: ua.NodeId, value: LiveValue) -> None:
-        self.live_values[node] = value
-        self.store.compute(node, value.read)
-
-    def system_event(self, kind: int) -> Event:
-        now, name = ua.DateTime.now(UTC), ua.ObjectIdNames[kind].removesuffix("EventType")
-        fields = {
-            "EventId": secrets.token_bytes(16),
-            "EventType": standard(kind),
-            "SourceNode": standard(ua.ObjectIds.Server),
-            "SourceName": "Server",
-            "Time": now,
-            "ReceiveTime": now,
-            "Message": ua.LocalizedText(name),
-            "Severity": ua.UInt16(1),
-        }
-        return Event({path: ua.Variant(value) for path, value in fields.items()}, ())
 
     async def start(self) -> None:
         await self._setup_server_nodes()
@@ -145,7 +106,7 @@ class UaServer(Server):
         if len(self._channels) >= 2 * limits.CONNECTIONS or not self._listener.is_serving():
             writer.transport.abort()  # even a polite refusal holds a socket for a while
             return
-        channel = Channel(self, reader, writer)
+        channel = Channel(self, self.services, reader, writer)
         self._channels[channel] = asyncio.create_task(self._serve(channel, len(self._channels) < limits.CONNECTIONS))
 
     async def _serve(self, channel: Channel, welcome: bool) -> None:

@@ -4,10 +4,11 @@ asyncua counts its tokens and subscription ids up from the same number at every 
 restart, a returning client can land in a newcomer's session and be sent that client's values.
 """
 
+import asyncio
 import secrets
 from collections.abc import Callable
 from time import monotonic
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 from asyncua import ua
 
@@ -16,20 +17,34 @@ from twin.servers.access.identity import NOBODY, Identity
 from twin.servers.overrides import limits
 from twin.servers.overrides.subscription import Outbox, Subscription
 
-if TYPE_CHECKING:
-    from twin.servers.overrides.channel import Channel
-
 _Codes = ua.StatusCodes
+
+
+class SecureChannel(Protocol):
+    """A client's connection, as sessions and services see it."""
+
+    peer: str
+    used_at: float
+    transport: asyncio.WriteTransport
+    sockname: Any
+
+    @property
+    def policy(self) -> Any: ...
+
+    @property
+    def certificate(self) -> bytes | None: ...
+
+    def send(self, message: bytes, request: int) -> None: ...
 
 
 class Session:
     """`channel` is None while its link is down. `certificate` is that of the channel on which it was created."""
 
-    def __init__(self, channel: "Channel", application: str, timeout: float) -> None:
+    def __init__(self, channel: SecureChannel, application: str, timeout: float) -> None:
         self.id = ua.NodeId(ua.Int32(secrets.randbits(31)), ua.Int16(1))
         self.token = ua.NodeId(ua.ByteString(secrets.token_bytes(32)))
         self.nonce = secrets.token_bytes(32)
-        self.channel: Channel | None = channel
+        self.channel: SecureChannel | None = channel
         self.certificate, self.peer = channel.certificate, channel.peer
         self.application, self.timeout = application, timeout
         self.user: Identity = NOBODY
@@ -60,10 +75,10 @@ class Sessions:
     def items(self) -> int:
         return sum(len(subscription.items) for subscription, _ in self.subscriptions.values())
 
-    def on(self, channel: "Channel") -> list[Session]:
+    def on(self, channel: SecureChannel) -> list[Session]:
         return [session for session in self.by_token.values() if session.channel is channel]
 
-    def open(self, channel: "Channel", application: str, timeout: float) -> Session:
+    def open(self, channel: SecureChannel, application: str, timeout: float) -> Session:
         if len(self.on(channel)) >= limits.SESSIONS_PER_CONNECTION:
             raise RefusedError(_Codes.BadTooManySessions, "the connection has too many sessions")
         if len(self.by_token) >= limits.SESSIONS:
@@ -85,7 +100,7 @@ class Sessions:
             for subscription in list(session.outbox.subscriptions.values()):
                 subscription.close()
 
-    def disconnect(self, channel: "Channel") -> None:
+    def disconnect(self, channel: SecureChannel) -> None:
         """A session with subscriptions waits for its client to come back. Any other has nothing to wait for."""
         for session in self.on(channel):
             session.outbox.waiting.clear()

@@ -21,7 +21,7 @@ from twin.servers.overrides.wire import array, status_code, structure
 _Codes, _Ids = ua.StatusCodes, ua.ObjectIds
 
 
-class Request(Protocol):
+class HeldRequest(Protocol):
     """One that can be answered later."""
 
     @property
@@ -37,7 +37,7 @@ class Request(Protocol):
 
 
 class _Waiting(NamedTuple):
-    request: Request
+    request: HeldRequest
     acknowledged: list[ua.StatusCode]
 
 
@@ -77,7 +77,7 @@ class Outbox:
         self.items += change
         self.event_items += change * isinstance(item, EventItem)
 
-    def publish(self, request: Request, acknowledgements: list[ua.SubscriptionAcknowledgement]) -> None:
+    def publish(self, request: HeldRequest, acknowledgements: list[ua.SubscriptionAcknowledgement]) -> None:
         if len(self.waiting) >= limits.PUBLISH_REQUESTS:
             self.waiting.popleft().request.fail(_Codes.BadTooManyPublishRequests)
         self.waiting.append(_Waiting(request, [status_code(self._acknowledge(each)) for each in acknowledgements]))

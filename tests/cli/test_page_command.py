@@ -13,7 +13,7 @@ from twin import TwinError
 from twin.cli import app
 from twin.cli.page import serve_page
 from twin.clients.connection import connect
-from twin.servers.access.certificates import own_credentials
+from twin.local.certificates import own_credentials
 from twin.servers.access.trust import TrustList
 
 

@@ -20,8 +20,8 @@ from tests.harness.threaded import served_in_thread
 from tests.harness.waiting import until, until_node
 from twin import TwinError, load_plant
 from twin.cli import app
-from twin.cli.login import read_password
 from twin.clients.connection import connect
+from twin.clients.sign_in import read_password
 from twin.models.plants.simulator import Faults
 from twin.servers.access.users import Users, password_matches
 from twin.servers.emulator import emulate

@@ -11,7 +11,7 @@ from tests.harness.waiting import until, until_node
 from twin import Design, load_plant
 from twin.clients.probing import plan_probe, run_probe
 from twin.models.errors import InputError
-from twin.models.fitting.probing import AbortedError, Request
+from twin.models.fitting.probing import AbortedError, ProbePlan
 from twin.models.fitting.proposal import propose
 from twin.models.plants.catalogue import plant_from_table
 from twin.models.plants.simulator import Faults
@@ -38,7 +38,7 @@ def stepped(serve, open_plant):
 
 
 async def probed(plant, request=None, watch=lambda sample: None, stop=None):
-    probe, samples = await plan_probe(plant, request or Request()), []
+    probe, samples = await plan_probe(plant, request or ProbePlan()), []
     await run_probe(plant, probe, lambda sample: (samples.append(sample), watch(sample)), stop or asyncio.Event())
     return probe, samples
 
@@ -56,7 +56,7 @@ def state(loop):
 async def test_it_identifies_a_noisy_plant_and_puts_the_loop_back(stepped, kind, text, gain, tau):
     loop, plant = await stepped(linear(text, faults={"noise": 0.05}))
     before = state(loop)
-    probe, samples = await probed(plant, Request(kind, op_limits=(36, 44)))
+    probe, samples = await probed(plant, ProbePlan(kind, op_limits=(36, 44)))
     assert state(loop) == before
     assert 36 <= min(sample.op for sample in samples) < max(sample.op for sample in samples) <= 44
 
@@ -69,7 +69,10 @@ async def test_it_identifies_a_noisy_plant_and_puts_the_loop_back(stepped, kind,
 
 @pytest.mark.parametrize(
     ("request_", "message"),
-    [(Request(step=20, pv_limits=(110, 125)), "the PV reached 125"), (Request(max_time=20), "not complete after 20")],
+    [
+        (ProbePlan(step=20, pv_limits=(110, 125)), "the PV reached 125"),
+        (ProbePlan(max_time=20), "not complete after 20"),
+    ],
 )
 async def test_a_limit_ends_it_and_puts_the_loop_back(stepped, request_, message):
     loop, plant = await stepped(TANK)
@@ -106,20 +109,20 @@ async def test_what_cannot_be_tested_is_refused_untouched(serve, open_plant):
     served = await serve({"tank": TANK, "reactor": {"model": "cstr"}}, lockstep=True)
     tank, before = await open_plant(served, "tank"), state(served.loops["tank"])
     for plant, request, message in [
-        (await open_plant(served, "reactor"), Request(), "unstable"),
-        (tank, Request(step=60), "beyond 0 to 100"),
-        (tank, Request(pv_limits=(120, 130)), "the PV is 116"),
-        (tank, Request(op_limits=(0, 10)), "the OP is 52"),
+        (await open_plant(served, "reactor"), ProbePlan(), "unstable"),
+        (tank, ProbePlan(step=60), "beyond 0 to 100"),
+        (tank, ProbePlan(pv_limits=(120, 130)), "the PV is 116"),
+        (tank, ProbePlan(op_limits=(0, 10)), "the OP is 52"),
     ]:
         with pytest.raises(InputError, match=message):
             await plan_probe(plant, request)
     assert state(served.loops["tank"]) == before
     await (await open_plant(served, "tank")).call("Attach", "PLC 4")
     with pytest.raises(InputError, match="'PLC 4' is attached"):
-        await plan_probe(tank, Request())
+        await plan_probe(tank, ProbePlan())
     await tank.call("GoSafe")
     with pytest.raises(InputError, match="select Manual"):
-        await plan_probe(tank, Request())
+        await plan_probe(tank, ProbePlan())
 
 
 @pytest.mark.slow

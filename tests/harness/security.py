@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 from twin.clients.login import Login
+from twin.local.certificates import own_credentials
 from twin.servers.access import users
-from twin.servers.access.certificates import own_credentials
 from twin.servers.access.trust import TrustList
 
 ROLES = ("viewer", "operator", "engineer")

@@ -13,7 +13,7 @@ from tests.harness.raw_session import RawSubscription, item
 from tests.harness.waiting import PATIENCE
 from tests.harness.wires import TcpWire
 from twin.clients.connection import connect
-from twin.servers.access.certificates import thumbprint
+from twin.local.certificates import thumbprint
 from twin.servers.access.trust import TrustList
 
 pytestmark = pytest.mark.slow

@@ -16,12 +16,12 @@ from twin.clients.controlling import control_loops
 from twin.clients.live import LiveRun
 from twin.clients.probing import plan_probe, run_probe
 from twin.models.errors import InputError
-from twin.models.fitting.probing import Probe, Request
+from twin.models.fitting.probing import Probe, ProbePlan
 from twin.models.fitting.proposal import check_design, propose
 from twin.models.runs.scenario import Scenario
 from twin.models.signals import Sample
 from twin.output.proposal_report import report_proposal
-from twin.output.sample_file import sample_file
+from twin.output.sample_file import WriteSample, sample_file
 
 
 @dataclass
@@ -34,10 +34,10 @@ class ProbeOptions:
     op_limits: Annotated[str | None, Option(metavar="LOW:HIGH", help="Keep the OP within these.")] = None
     max_time: Annotated[float | None, Option(metavar="S", help="Give up after so many plant seconds.")] = None
 
-    def request(self) -> Request:
+    def request(self) -> ProbePlan:
         pv_limits = parse_limits(self.pv_limits, "--pv-limits") if self.pv_limits else None
         op_limits = parse_limits(self.op_limits, "--op-limits") if self.op_limits else None
-        return Request(self.test, self.step, pv_limits, op_limits, self.max_time)
+        return ProbePlan(self.test, self.step, pv_limits, op_limits, self.max_time)
 
 
 @dataclass
@@ -89,10 +89,11 @@ def autotune(
 
 
 def _test(
-    connector: Connector, name: str, request: "Request", output: OutputOptions, apply: bool
-) -> tuple["Probe", list[Sample]]:
+    connector: Connector, name: str, request: ProbePlan, output: OutputOptions, apply: bool
+) -> tuple[Probe, list[Sample]]:
     probes: list[Probe] = []
     samples: list[Sample] = []
+    write: WriteSample | None = None
 
     def record(sample: Sample) -> None:
         samples.append(sample)

@@ -9,7 +9,7 @@ from typer import Argument, Exit
 
 from twin.cli.login import LoginOptions
 from twin.cli.options import JsonOption
-from twin.clients.comparison import Comparison, compare_plants
+from twin.clients.comparison import Likeness, compare_plants
 from twin.models.errors import InputError
 from twin.models.plants.plant import ONLY
 from twin.models.tables import suggest
@@ -61,7 +61,7 @@ def _compare(what: list[str], login: LoginOptions, json: bool) -> bool:
     (url, name), other_url, other_name = what[:2], what[2] if len(what) == 4 else what[0], what[-1]
     connectors = {each: login.connector(each) for each in dict.fromkeys((url, other_url))}
 
-    async def job() -> Comparison:
+    async def job() -> Likeness:
         async with connectors[url]() as one, connectors[other_url]() as other:
             return await compare_plants(await one.plant(name), await other.plant(other_name))
 

@@ -24,7 +24,7 @@ from twin.models.plants.plant import ONLY
 from twin.models.runs.result import MultiLoopResult, Result
 from twin.models.signals import Sample
 from twin.output.run_report import report_run, report_runs
-from twin.output.sample_file import Write, sample_file
+from twin.output.sample_file import WriteSample, sample_file
 from twin.servers.exposition import Source, expose
 from twin.servers.network import authority, listening
 
@@ -61,7 +61,7 @@ def control(
     files = ExitStack()
 
     @cache
-    def csv_file(path: Path) -> Write:
+    def csv_file(path: Path) -> WriteSample:
         """The loops are known by the time of their first sample."""
         return files.enter_context(sample_file(path, [loop_of(live.name) for live in work.runs], live=True))
 

@@ -8,12 +8,12 @@ from typing import Annotated
 from typer import Argument, Option
 
 from twin.cli.options import check_output_files
+from twin.local.files import writing
 from twin.models.nodes import NAMESPACE
 from twin.servers.assembly import assemble
 from twin.servers.config import load_config
 from twin.servers.opcua.endpoint import Endpoint
 from twin.servers.overrides.nodeset import export
-from twin.servers.storage.files import writing
 
 
 def nodeset(

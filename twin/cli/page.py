@@ -19,7 +19,7 @@ from twin.cli.process import run_until_stopped
 from twin.clients.connection import Connector, connect
 from twin.clients.page.access import Access, LogIn
 from twin.clients.page.guard import Guard
-from twin.clients.page.link import Link
+from twin.clients.page.link import ServerLink
 from twin.clients.page.site import Site
 from twin.models.errors import InputError
 from twin.servers.network import authority, is_loopback, listening
@@ -80,7 +80,7 @@ async def serve_page(
     # Another name on loopback means a proxy, behind which there may be anybody.
     private = is_loopback(host) and not names
     known = [host, "localhost", "127.0.0.1", "::1", *names, *([] if is_loopback(host) else [socket.gethostname()])]
-    link = Link(connector)
+    link = ServerLink(connector)
     site = Site(link, Guard(known, any_address=not is_loopback(host)), Access(private, log_in))
     async with AsyncExitStack() as stack:
         with listening(host, port, flag):

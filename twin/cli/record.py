@@ -18,8 +18,8 @@ from twin.cli.login import LoginOptions
 from twin.cli.options import NameArgument, UrlArgument, check_output_files
 from twin.cli.process import run_until_stopped
 from twin.clients.recorder import Row, record_history, record_live
+from twin.local.files import writing
 from twin.models.errors import InputError
-from twin.servers.storage.files import writing
 
 HEADER = "time,sp,pv,op,mode,status,timestamp"
 _AGO = re.compile(r"(\d+\.?\d*)\s*(s|m|min|h|d)")

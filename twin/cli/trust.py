@@ -8,8 +8,8 @@ from typer import Argument, Typer
 
 from twin.cli.options import JsonOption
 from twin.cli.serve import DataDirOption, data_dir_or_default
+from twin.local.certificates import read_certificate, subject, thumbprint
 from twin.output.console import print_json
-from twin.servers.access.certificates import read_certificate, subject, thumbprint
 from twin.servers.access.trust import TrustList
 
 trust = Typer(help="Choose the clients that a secure server lets in, also while it runs.", no_args_is_help=True)

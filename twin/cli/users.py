@@ -5,9 +5,10 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option, Typer
 
-from twin.cli.login import PasswordFileOption, read_password
+from twin.cli.login import PasswordFileOption
 from twin.cli.options import JsonOption
 from twin.cli.serve import DataDirOption, data_dir_or_default
+from twin.clients.sign_in import read_password
 from twin.output.console import console, new_table, print_json
 from twin.servers.access.users import Users
 

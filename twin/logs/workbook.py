@@ -44,16 +44,19 @@ def workbook_rows(data: bytes, sheet: str | None, note: Note) -> Iterator[Row]:
 
 def _check_size(data: bytes) -> None:
     """A small file can unpack to a vast one, and one stray cell makes a sheet as large as the corner it is in."""
-    from openpyxl.utils import column_index_from_string
-
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise InputError(f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES:,} bytes; save it as CSV")
         for name in archive.namelist():
             with archive.open(name) as part:
                 corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', part.read(4096))
-            if corner and column_index_from_string(corner[1].decode()) * int(corner[2]) > MAX_CELLS:
+            if corner and _column_number(corner[1]) * int(corner[2]) > MAX_CELLS:
                 raise InputError(f"a sheet spans more than the limit of {MAX_CELLS:,} cells; save it as CSV")
+
+
+def _column_number(letters: bytes) -> int:
+    """A is 1, and AA is 27."""
+    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
 def _text(cell: object) -> str:

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from twin.models.fitting.calibration import Calibration, Comparison
+from twin.models.fitting.calibration import Calibration, Match
 from twin.output.console import console, new_table, number, print_json
 
 
-def report_calibration(result: Calibration, validation: Comparison | None, plot: Path | None, as_json: bool) -> None:
+def report_calibration(result: Calibration, validation: Match | None, plot: Path | None, as_json: bool) -> None:
     if as_json:
         print_json(_as_json(result, validation))
     else:
@@ -16,7 +16,7 @@ def report_calibration(result: Calibration, validation: Comparison | None, plot:
         _draw(result, validation, plot)
 
 
-def _as_json(result: Calibration, validation: Comparison | None) -> dict[str, Any]:
+def _as_json(result: Calibration, validation: Match | None) -> dict[str, Any]:
     plant = result.plant
     values = {each.name: plant.parameter(each.name) for each in plant.tunable_parameters()}
     return {
@@ -30,7 +30,7 @@ def _as_json(result: Calibration, validation: Comparison | None) -> dict[str, An
     }
 
 
-def _print(result: Calibration, validation: Comparison | None) -> None:
+def _print(result: Calibration, validation: Match | None) -> None:
     table = new_table("Parameter", "Unit", "Nominal", "Calibrated", "Standard error", text_columns=2)
     for each in result.estimates:
         found = ("kept", "") if each.error is None else (number(each.value), number(each.error, 2))
@@ -44,7 +44,7 @@ def _print(result: Calibration, validation: Comparison | None) -> None:
             console.print(f"{name} error (RMSE): {number(comparison.rmse, 3)} {result.plant.pv.unit}")
 
 
-def _draw(result: Calibration, validation: Comparison | None, path: Path) -> None:
+def _draw(result: Calibration, validation: Match | None, path: Path) -> None:
     from twin.output.log_plot import MODEL_COLOUR, save_with_legend
     from twin.output.plots import OP_COLOUR, PV_COLOUR, label, new_figure
 

@@ -1,6 +1,6 @@
 """What `twin check` found, as text."""
 
-from twin.clients.comparison import Comparison, Difference
+from twin.clients.comparison import Difference, Likeness
 from twin.output.console import ABSENT, console, new_table, number
 from twin.servers.backends.inspection import Inspection
 
@@ -22,7 +22,7 @@ def print_inspection(name: str, found: Inspection) -> None:
     console.print()
 
 
-def print_comparison(names: tuple[str, str], found: Comparison) -> None:
+def print_comparison(names: tuple[str, str], found: Likeness) -> None:
     if found.differences:
         _print_differences("The plants differ", names, found.differences)
     else:

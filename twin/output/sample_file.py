@@ -17,12 +17,12 @@ MAX_WAITING = 1000
 """Rows that wait for a loop which has fallen behind."""
 
 
-class Write(Protocol):
+class WriteSample(Protocol):
     def __call__(self, sample: Sample, loop: str = ONLY) -> None: ...
 
 
 @contextmanager
-def sample_file(path: Path, loops: Sequence[str] = (ONLY,), live: bool = False) -> Iterator[Write]:
+def sample_file(path: Path, loops: Sequence[str] = (ONLY,), live: bool = False) -> Iterator[WriteSample]:
     """Gives a function that adds a sample. A bad PV is an empty cell. Several loops share a row for each time.
 
     The file is opened with the first row, so a run that never starts leaves an older file as it was. A `live` file

@@ -31,7 +31,7 @@ SETTLING_TIMEOUT = 20
 """The default wait for settling, in response times."""
 
 
-class Scores(NamedTuple):
+class LatestScores(NamedTuple):
     """Since the last step of the set point. What does not exist yet is None."""
 
     iae: float
@@ -80,9 +80,9 @@ class PlantUnderTest:
         """The names of those that are active, such as "BadSensor"."""
         return {name for name, alarm in (await self._do(self._nodes.alarms())).items() if alarm.active}
 
-    async def read_scores(self) -> Scores:
+    async def read_scores(self) -> LatestScores:
         names = ("IAE", "ISE", "ITAE", "Overshoot", "RiseTime", "SettlingTime")
-        return Scores(*[await self.read(f"Performance.{name}") for name in names])
+        return LatestScores(*[await self.read(f"Performance.{name}") for name in names])
 
     async def write_sp(self, sp: float) -> None:
         await self.write("SP", float(sp))

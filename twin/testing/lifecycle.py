@@ -12,8 +12,10 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
+from filelock import FileLock
 
 from twin.clients.connection import Connector, PlantHandle, connect
+from twin.clients.sign_in import SignIn
 from twin.models.errors import TwinError
 from twin.servers.service import serve
 from twin.servers.tasks import in_background
@@ -49,12 +51,10 @@ def plant_for(request: pytest.FixtureRequest) -> Iterator[PlantUnderTest]:
 
 def _connector(config: pytest.Config, url: str) -> Connector:
     """It logs in as the client commands do, and with the same certificate."""
-    from twin.cli.login import LoginOptions
-
     given = {flag.replace("-", "_"): config.getoption(f"--plant-{flag}") for flag in LOGIN_FLAGS}
     user = given.pop("user")
     files = {key: config.invocation_params.dir / file for key, file in given.items() if file}
-    return LoginOptions(user=user, **files).connector(url)
+    return SignIn(user=user, **files).connector(url)
 
 
 @asynccontextmanager
@@ -83,8 +83,6 @@ async def _followed(
 @contextmanager
 def _turn(url: str, name: str) -> Iterator[None]:
     """One test at a time on a plant, among all workers and all runs on this computer."""
-    from filelock import FileLock
-
     place = url
     with suppress(OSError, ValueError):  # connecting will say what is wrong with it
         parts = urlsplit(url)

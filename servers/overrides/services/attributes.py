@@ -6,22 +6,20 @@ its caller nor checked arguments, and shows every user the same access level.
 
 import logging
 import re
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Sequence
 from datetime import UTC
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 from asyncua import ua
 from asyncua.ua.ua_binary import variant_to_binary
 
 from twin.models.errors import RefusedError
 from twin.models.nodes import Role
-from twin.servers.overrides.channel import Request, Service
 from twin.servers.overrides.limits import in_turns
+from twin.servers.overrides.request import Request, Service
 from twin.servers.overrides.session import Session
+from twin.servers.overrides.state import ServerState
 from twin.servers.overrides.wire import array, good_response, status_code
-
-if TYPE_CHECKING:
-    from twin.servers.overrides.server import UaServer
 
 log = logging.getLogger(__name__)
 
@@ -29,20 +27,7 @@ _Codes, _Ids, _Attribute = ua.StatusCodes, ua.ObjectIds, ua.AttributeIds
 _INDEX_RANGE = re.compile(r"(\d{1,9})(?::(\d{1,9}))?")
 
 
-class Writer(NamedTuple):
-    """`write` raises RefusedError."""
-
-    allows: Callable[[Session], bool]
-    write: Callable[[ua.Variant, Session], None]
-
-
-class Callee(NamedTuple):
-    role: Role
-    argument_count: int
-    call: Callable[[Sequence[ua.Variant], Session], Awaitable[list[ua.Variant]]]
-
-
-def read(server: "UaServer", item: ua.ReadValueId, session: Session) -> ua.DataValue:
+def read(server: ServerState, item: ua.ReadValueId, session: Session) -> ua.DataValue:
     """Both timestamps are always given: asyncua's own clients ask for one, and then miss the other."""
     node, attribute = item.NodeId, item.AttributeId
     data: Any = server.iserver.aspace.read_attribute_value(node, attribute)
@@ -70,7 +55,7 @@ def _slice(variant: ua.Variant, index_range: str) -> tuple[ua.Variant, ua.Status
     return ua.Variant(), status_code(_Codes.BadIndexRangeNoData)
 
 
-def _write(server: "UaServer", item: ua.WriteValue, session: Session) -> int:
+def _write(server: ServerState, item: ua.WriteValue, session: Session) -> int:
     if item.NodeId not in server.iserver.aspace:
         return _Codes.BadNodeIdUnknown
     writer = server.writers.get(item.NodeId)
@@ -90,7 +75,7 @@ def _write(server: "UaServer", item: ua.WriteValue, session: Session) -> int:
     return _Codes.Good
 
 
-async def _call(server: "UaServer", request: ua.CallMethodRequest, session: Session) -> bytes:
+async def _call(server: ServerState, request: ua.CallMethodRequest, session: Session) -> bytes:
     space, arguments = server.iserver.aspace, request.InputArguments or []
     if request.ObjectId not in space:
         return _call_result(_Codes.BadNodeIdUnknown)

@@ -4,29 +4,23 @@ import struct
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from asyncua import ua
 
 from twin.models.errors import RefusedError
 from twin.servers.overrides import limits
-from twin.servers.overrides.channel import Request, Service
 from twin.servers.overrides.continuation import seal, unseal
+from twin.servers.overrides.request import Request, Service
 from twin.servers.overrides.session import Session
+from twin.servers.overrides.state import Historized
 from twin.servers.overrides.wire import Value, array, status_code, structure, variant_bytes
-from twin.servers.storage.history import History
 from twin.servers.storage.paging import Place, Window, read_page
-from twin.servers.storage.samples import SampleFile, Tag
+from twin.servers.storage.samples import SampleFile
 
 _Codes, _Ids = ua.StatusCodes, ua.ObjectIds
 _PLACE = struct.Struct("<qq")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-
-
-class Historized(NamedTuple):
-    history: History
-    tag: Tag
-    variant_type: ua.VariantType
 
 
 def _window(details: ua.ReadRawModifiedDetails) -> Window:

@@ -14,7 +14,7 @@ from asyncua import ua
 from twin.models.errors import RefusedError
 from twin.servers.access.identity import ANONYMOUS, Identity
 from twin.servers.overrides import limits
-from twin.servers.overrides.channel import Request, Service
+from twin.servers.overrides.request import Request, Service
 from twin.servers.overrides.session import Session
 
 _Codes, _Ids = ua.StatusCodes, ua.ObjectIds

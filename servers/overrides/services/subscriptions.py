@@ -3,22 +3,20 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from asyncua import ua
 
 from twin.models.errors import RefusedError
 from twin.models.nodes import Role
 from twin.servers.overrides import limits
-from twin.servers.overrides.channel import Request, Service
 from twin.servers.overrides.monitoring import EventItem, Item, ValueItem
-from twin.servers.overrides.services.attributes import Callee, read
+from twin.servers.overrides.request import Request, Service
+from twin.servers.overrides.services.attributes import read
 from twin.servers.overrides.session import Session
+from twin.servers.overrides.state import Callee, ServerState
 from twin.servers.overrides.subscription import Subscription
 from twin.servers.overrides.wire import standard, status_code
-
-if TYPE_CHECKING:
-    from twin.servers.overrides.server import UaServer
 
 _Codes, _Ids, _Attribute = ua.StatusCodes, ua.ObjectIds, ua.AttributeIds
 
@@ -94,7 +92,7 @@ def _resend(subscription: Subscription) -> None:
             item.resend()
 
 
-def _new_item(server: "UaServer", session: Session, subscription: Subscription, wanted: ua.ReadValueId) -> Item:
+def _new_item(server: ServerState, session: Session, subscription: Subscription, wanted: ua.ReadValueId) -> Item:
     first: Any = read(server, wanted, session)
     if first.StatusCode.value in (_Codes.BadNodeIdUnknown, _Codes.BadAttributeIdInvalid, _Codes.BadIndexRangeInvalid):
         raise RefusedError(first.StatusCode.value, "there is nothing to monitor")
@@ -174,7 +172,7 @@ async def _delete_items(request: Request, parameters: ua.DeleteMonitoredItemsPar
     return ua.DeleteMonitoredItemsResponse(Results=await _each(parameters.MonitoredItemIds, subscription.delete))
 
 
-def bind_standard_methods(server: "UaServer") -> None:
+def bind_standard_methods(server: ServerState) -> None:
     """They only read, so a viewer may call them."""
 
     def numbers(arguments: Sequence[ua.Variant]) -> list[int]:

@@ -12,8 +12,8 @@ from asyncua.ua.ua_binary import struct_from_binary, struct_to_binary
 
 from twin.models.errors import RefusedError
 from twin.servers.overrides import limits
-from twin.servers.overrides.channel import Request, Service
 from twin.servers.overrides.continuation import seal, unseal
+from twin.servers.overrides.request import Request, Service
 from twin.servers.overrides.wire import status_code
 
 LONGEST_PATH = 32

@@ -14,8 +14,8 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
+from twin.local.files import lock, read_bytes, write_file, writing
 from twin.models.errors import InputError
-from twin.servers.storage.files import locked, read_bytes, write_file, writing
 
 CERTIFICATE_FILE, KEY_FILE = "certificate.der", "private-key.pem"
 VALIDITY = timedelta(days=20 * 365)
@@ -90,7 +90,7 @@ def read_credentials(certificate_file: Path, key_file: Path) -> Credentials:
 def own_credentials(folder: Path, kind: Literal["server", "client"], hosts: Iterable[str] = ()) -> Credentials:
     """Those in the folder. They are made if there are none, and never replaced: peers have come to trust them."""
     if not os.path.lexists(folder / CERTIFICATE_FILE):
-        with writing(folder), locked(folder / "lock", wait=True):  # several clients may start at once
+        with writing(folder), lock(folder / "lock", wait=True):  # several clients may start at once
             if not (folder / CERTIFICATE_FILE).exists():
                 certificate, key = _generate(kind, hosts)
                 form = serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()

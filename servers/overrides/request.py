@@ -1,0 +1,47 @@
+"""A client's request, and the service that answers it."""
+
+from collections.abc import Awaitable, Callable
+from time import monotonic
+from typing import Any, NamedTuple
+
+from asyncua import ua
+from asyncua.ua import ua_binary
+
+from twin.servers.overrides import limits
+from twin.servers.overrides.session import SecureChannel, Session
+from twin.servers.overrides.state import ServerState
+from twin.servers.overrides.wire import status_code
+
+
+class Service(NamedTuple):
+    """`handle` takes the request and its parameters. It returns the response, or None if it will answer later."""
+
+    parameters: type
+    handle: Callable[["Request", Any], Awaitable[Any]]
+    needs_session: bool = True
+
+
+class Request:
+    session: Session
+
+    def __init__(self, server: ServerState, channel: SecureChannel, header: ua.RequestHeader, number: int) -> None:
+        self.server, self.channel, self.header = server, channel, header
+        self._number, self._received_at = number, monotonic()
+
+    @property
+    def timed_out(self) -> bool:
+        return 0 < int(self.header.TimeoutHint) < 1000 * (monotonic() - self._received_at)
+
+    @property
+    def congested(self) -> bool:
+        return self.channel.transport.get_write_buffer_size() > limits.UNSENT_BYTES
+
+    def encode(self, response: Any) -> bytes:
+        response.ResponseHeader.RequestHandle = self.header.RequestHandle
+        return ua_binary.struct_to_binary(response)
+
+    def reply(self, response: Any) -> None:
+        self.channel.send(response if isinstance(response, bytes) else self.encode(response), self._number)
+
+    def fail(self, status: int) -> None:
+        self.reply(ua.ServiceFault(ResponseHeader=ua.ResponseHeader(ServiceResult=status_code(status))))
