@@ -1,14 +1,13 @@
 """Whether two served plants look alike to a client."""
 
 import json
+import zlib
 from typing import Any, NamedTuple
 
 from asyncua import ua
 
 from twin.clients.connection import PlantHandle, translated
-
-ONLY_ONE_KIND = ("Simulation",)
-"""What a twin has and a rig has not, by design."""
+from twin.models.nodes import PLANT_FOLDERS
 
 ATTRIBUTES = (ua.AttributeIds.DataType, ua.AttributeIds.AccessLevel, ua.AttributeIds.Value)
 
@@ -31,7 +30,8 @@ class Likeness(NamedTuple):
 
 
 async def compare_plants(first: PlantHandle, second: PlantHandle) -> Likeness:
-    ignored = ONLY_ONE_KIND if await first.read("Kind") != await second.read("Kind") else ()
+    # A twin has these and a rig has not, by design.
+    ignored = PLANT_FOLDERS if await first.read("Kind") != await second.read("Kind") else ()
     trees, models = [], []
     for plant in (first, second):
         with translated(plant.connection.url, f"browse {plant.name}"):
@@ -100,5 +100,9 @@ def _type_name(node: ua.NodeId) -> str:
 def _flatten(table: dict[str, Any], prefix: str = "") -> Facts:
     flat: Facts = {}
     for key, value in table.items():
+        if key == "chart":  # too long to show
+            value = f"{len(value)} points, checksum {zlib.crc32(str(value).encode()):08x}"
+        elif isinstance(value, list) and value and isinstance(value[0], dict):
+            value = {each.pop("name"): each for each in value}
         flat |= _flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: str(value)}
     return flat

@@ -109,3 +109,19 @@ class Output(Scaled):
         if not min(low - margin, 0) <= raw <= high + margin:
             return None
         return min(max(self.scale(raw), 0.0), 100.0)
+
+
+class PlainBridge(BridgeConfig):
+    """For a driver that does its own scaling, and has one output at its `url`. A subclass may add keys."""
+
+    @property
+    def op(self) -> Output:
+        return Output()
+
+    @property
+    def heartbeat(self) -> None:
+        return None
+
+    @property
+    def outputs(self) -> set[Hashable]:
+        return {self.url}

@@ -1,8 +1,11 @@
 """What a bridge needs of a protocol."""
 
-from typing import Protocol
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
 
+from twin.models.plants.quantities import Span
 from twin.models.signals import Reading, Status
+from twin.servers.backends.bridge_config import BridgeConfig
 
 BAD_CONFIGURATION = 0x80890000
 
@@ -31,6 +34,16 @@ class Driver(Protocol):
         """Nothing, if the rig has no heartbeat."""
 
     async def disconnect(self) -> None: ...
+
+
+class Scheme(NamedTuple):
+    """A kind of `url`: the table that it goes with, and what opens its driver.
+
+    `open` gets that table, the span of the PV, and the seconds after which the loop goes Safe without a PV.
+    """
+
+    config: type[BridgeConfig]
+    open: Callable[[Any, Span, float], Driver]
 
 
 def known_position(position: float | None, raw: float, place: str) -> float:

@@ -1,23 +1,25 @@
-"""From a `bridge` table to a rig's backend. Drivers load when they are opened: a server of twins needs none."""
+"""From a `bridge` table to a rig's backend. Drivers load when they are named: a server of twins needs none."""
 
 from collections.abc import Hashable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from twin.models.errors import InputError
 from twin.models.plants.description import LoopDescription
 from twin.models.plants.quantities import Span
+from twin.models.registry import Registry
 from twin.models.tables import suggest, validate
 from twin.servers.backends.bridge import Bridge
 from twin.servers.backends.bridge_config import BridgeConfig as BridgeConfig
-from twin.servers.backends.modbus_config import RtuConfig, TcpConfig
-from twin.servers.backends.plc_config import PlcConfig
+from twin.servers.backends.driver import Driver, Scheme
+from twin.servers.backends.modbus_config import RtuConfig
 
-if TYPE_CHECKING:
-    from twin.servers.backends.modbus import ModbusDriver
-    from twin.servers.backends.plc import PlcDriver
-
-SCHEMES: dict[str, type[BridgeConfig]] = {"modbus-tcp": TcpConfig, "modbus-rtu": RtuConfig, "opc.tcp": PlcConfig}
+_OWN = {
+    "modbus-tcp": "twin.servers.backends.modbus:TCP",
+    "modbus-rtu": "twin.servers.backends.modbus:RTU",
+    "opc.tcp": "twin.servers.backends.plc:OPC_TCP",
+}
+SCHEMES = Registry[Scheme]("process_twin.drivers", _OWN, Scheme)
 
 
 def parse_bridge(table: Any, where: str, folder: Path) -> BridgeConfig:
@@ -30,7 +32,7 @@ def parse_bridge(table: Any, where: str, folder: Path) -> BridgeConfig:
     scheme = url.partition("://")[0]
     if scheme not in SCHEMES:
         raise InputError(f"{where}.url: unknown protocol {scheme!r:.40}; {suggest(scheme, SCHEMES)}")
-    return validate(SCHEMES[scheme], table, where, {"folder": str(folder)})
+    return validate(SCHEMES[scheme].config, table, where, {"folder": str(folder)})
 
 
 def conflicts(bridges: Mapping[str, BridgeConfig]) -> list[str]:
@@ -55,14 +57,5 @@ def open_bridge(name: str, config: BridgeConfig, plant: LoopDescription) -> Brid
     return Bridge(name, open_driver(config, plant.pv, plant.watchdog_time), plant, config)
 
 
-def open_driver(config: BridgeConfig, pv: Span, watchdog_time: float = 3.0) -> "ModbusDriver | PlcDriver":
-    """`watchdog_time` is the time after which the loop goes Safe without a PV."""
-    if isinstance(config, PlcConfig):
-        from twin.servers.backends.plc import PlcDriver
-
-        return PlcDriver(config, pv, watchdog_time)
-
-    from twin.servers.backends.modbus import ModbusDriver
-
-    assert isinstance(config, TcpConfig | RtuConfig)
-    return ModbusDriver(config, pv, watchdog_time)
+def open_driver(config: BridgeConfig, pv: Span, watchdog_time: float = 3.0) -> Driver:
+    return SCHEMES[config.url.partition("://")[0]].open(config, pv, watchdog_time)

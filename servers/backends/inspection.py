@@ -15,7 +15,7 @@ from twin.models.plants.quantities import Span
 from twin.models.signals import Status
 from twin.servers.backends.bridge_config import PERCENT, BridgeConfig, Input, Output
 from twin.servers.backends.cautions import rig_cautions
-from twin.servers.backends.driver import BAD_CONFIGURATION, LinkError
+from twin.servers.backends.driver import BAD_CONFIGURATION, Driver, LinkError
 from twin.servers.backends.drivers import open_driver
 from twin.servers.backends.modbus import ModbusDriver
 from twin.servers.backends.modbus_config import LAST_ADDRESS, Channel, InputChannel, ModbusConfig, Register, RtuConfig
@@ -53,31 +53,44 @@ class Inspection:
 
 
 async def inspect_rig(config: BridgeConfig, plant: LoopDescription) -> Inspection:
-    assert isinstance(config, ModbusConfig | PlcConfig)
     driver, found = open_driver(config, plant.pv), Inspection(config.url, warnings=rig_cautions(plant))
-    points: list[tuple[str, Any, Span]] = [("pv", config.pv, plant.pv), ("op", config.op, PERCENT)]
-    counts = {"heartbeat": config.heartbeat, "counter": config.counter}
-    points += [(name, point, Span(range=(0, 1))) for name, point in counts.items() if point]
     try:
-        for name, point, span in points:
-            signal = Signal(name, point.place, span.unit)
-            found.signals.append(signal)
-            if isinstance(driver, ModbusDriver):
-                await _inspect_register(driver, point, span, signal, found)
-            else:
-                await _inspect_tag(driver, point, span, signal, found)
+        if isinstance(config, ModbusConfig | PlcConfig):
+            await _inspect_points(driver, config, plant.pv, found)
+        else:
+            await _inspect_plainly(driver, plant.pv, found)
         found.round_trip = await _round_trip(driver, found)
     except LinkError as error:
         found.problems.append(str(error))
         found.hints.append(_what_to_try(config))
     finally:
         await driver.disconnect()
-    if found.round_trip and (scan := len(points) * found.round_trip) > plant.sample_time:
+    if found.round_trip and (scan := len(found.signals) * found.round_trip) > plant.sample_time:
         found.problems.append(f"a scan takes {scan:.2g} s, longer than the sample_time of {plant.sample_time:g} s")
     return found
 
 
-async def _round_trip(driver: ModbusDriver | PlcDriver, found: Inspection) -> float:
+async def _inspect_points(driver: Driver, config: ModbusConfig | PlcConfig, pv: Span, found: Inspection) -> None:
+    points: list[tuple[str, Any, Span]] = [("pv", config.pv, pv), ("op", config.op, PERCENT)]
+    counts = {"heartbeat": config.heartbeat, "counter": config.counter}
+    points += [(name, point, Span(range=(0, 1))) for name, point in counts.items() if point]
+    for name, point, span in points:
+        found.signals.append(signal := Signal(name, point.place, span.unit))
+        if isinstance(driver, ModbusDriver):
+            await _inspect_register(driver, point, span, signal, found)
+        elif isinstance(driver, PlcDriver):
+            await _inspect_tag(driver, point, span, signal, found)
+
+
+async def _inspect_plainly(driver: Driver, pv: Span, found: Inspection) -> None:
+    """Another package's driver shows no raw values."""
+    reading, op = await driver.read_pv(), await driver.read_op()
+    found.signals += [Signal("pv", "", pv.unit, reading.value, reading.value), Signal("op", "", "%", op, op)]
+    if reading.value is None:
+        found.problems.append(f"pv: it is {status_name(reading.status)}")
+
+
+async def _round_trip(driver: Driver, found: Inspection) -> float:
     times = []
     for _ in range(ROUNDS):
         began = perf_counter()

@@ -12,7 +12,7 @@ from pymodbus.pdu.register_message import (
 
 from twin.models.plants.quantities import Span
 from twin.models.signals import Reading, Status
-from twin.servers.backends.driver import LinkError, known_position
+from twin.servers.backends.driver import LinkError, Scheme, known_position
 from twin.servers.backends.liveness import CounterWatch
 from twin.servers.backends.modbus_config import Register, RtuConfig, TcpConfig
 from twin.servers.backends.modbus_link import ModbusLink
@@ -115,3 +115,6 @@ class ModbusDriver:
 def _check(reply: ModbusPDU, register: Register) -> None:
     if reply.isError():
         raise _RefusalError(reply.exception_code, register)
+
+
+TCP, RTU = Scheme(TcpConfig, ModbusDriver), Scheme(RtuConfig, ModbusDriver)

@@ -8,7 +8,7 @@ from asyncua import ua
 
 from twin.models.plants.quantities import Span
 from twin.models.signals import Reading, Status
-from twin.servers.backends.driver import BAD_CONFIGURATION, LinkError, known_position
+from twin.servers.backends.driver import BAD_CONFIGURATION, LinkError, Scheme, known_position
 from twin.servers.backends.liveness import CounterWatch, ServerWatch, StampWatch
 from twin.servers.backends.plc_config import PlcConfig, Tag
 from twin.servers.backends.plc_link import PlcLink
@@ -148,3 +148,6 @@ def _is_good(status: int) -> bool:
 def _check(status: int, action: str) -> None:
     if not _is_good(status):
         raise LinkError(f"the PLC refused to {action}: {status_name(status)}", Status.BAD_DEVICE_FAILURE)
+
+
+OPC_TCP = Scheme(PlcConfig, PlcDriver)

@@ -58,7 +58,9 @@ def tables():
         found[f'plants.NAME, type = "{name}"'] = own
     found |= {f"plants.NAME.{name}": keys(kind) for name, kind in (("controller", Design), ("alarms", AlarmSettings))}
     found["plants.NAME.faults"] = keys(Faults)
-    return found | {f'plants.NAME.bridge, url = "{scheme}://..."': keys(kind) for scheme, kind in SCHEMES.items()}
+    return found | {
+        f'plants.NAME.bridge, url = "{scheme}://..."': keys(kind.config) for scheme, kind in SCHEMES.items()
+    }
 
 
 def keys(kind, prefix="", leave_out=()):

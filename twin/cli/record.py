@@ -8,6 +8,7 @@ from asyncio import Event
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import Annotated, TextIO
 
@@ -20,6 +21,7 @@ from twin.cli.process import run_until_stopped
 from twin.clients.recorder import Row, record_history, record_live
 from twin.local.files import writing
 from twin.models.errors import InputError
+from twin.models.plants.plant import ONLY
 
 HEADER = "time,sp,pv,op,mode,status,timestamp"
 _AGO = re.compile(r"(\d+\.?\d*)\s*(s|m|min|h|d)")
@@ -50,13 +52,20 @@ def record(
     check_output_files(csv)
     connector = login.connector(url)
 
-    async def gather(write: Callable[[Row], None]) -> None:
-        if not stored:
-            return await record_live(connector, name, duration or math.inf, write)
+    async def gather(write: Callable[[str, Row], None]) -> None:
         async with connector() as connection:
-            if not await record_history(await connection.plant(name), since, until, write):
-                raise InputError(f"the server has no history of {name} for that time")
-        return None
+            loops = await connection.loops([name])
+            writers = {each: partial(write, each.loop if len(loops) > 1 else ONLY) for each in loops}
+            if stored:
+                if not sum([await record_history(each, since, until, own) for each, own in writers.items()]):
+                    raise InputError(f"the server has no history of {name} for that time")
+                return
+        try:
+            async with asyncio.TaskGroup() as group:
+                for each, own in writers.items():
+                    group.create_task(record_live(connector, each.name, duration or math.inf, own))
+        except ExceptionGroup as errors:
+            raise errors.exceptions[0] from None
 
     async def job(stop: Event) -> None:
         with _csv_file(csv, live=not stored) as write:
@@ -83,12 +92,15 @@ def _parse_time(text: str, flag: str, now: datetime) -> datetime:
 
 
 @contextmanager
-def _csv_file(path: Path | None, live: bool) -> Iterator[Callable[[Row], None]]:
-    """The file is opened with the first row, so a recording that never starts leaves an older file as it was."""
+def _csv_file(path: Path | None, live: bool) -> Iterator[Callable[[str, Row], None]]:
+    """The file is opened with the first row, so a recording that never starts leaves an older file as it was.
+
+    Where there are several loops, a last column says whose each row is.
+    """
     stack, where = ExitStack(), path or Path("standard output")
     file: TextIO | None = None
 
-    def write(row: Row) -> None:
+    def write(loop: str, row: Row) -> None:
         nonlocal file
         numbers = ["" if value is None else repr(value) for value in (row.sp, row.pv, row.op)]
         status = ua.StatusCode(ua.UInt32(row.status & 0xFFFF0000)).name
@@ -96,8 +108,18 @@ def _csv_file(path: Path | None, live: bool) -> Iterator[Callable[[Row], None]]:
         with writing(where):
             if file is None:
                 file = stack.enter_context(path.open("w", encoding="utf-8", newline="")) if path else sys.stdout
-                print(HEADER, file=file)
-            print(f"{row.time:.12g}", *numbers, row.mode.name.title(), status, stamp, sep=",", file=file, flush=live)
+                print(HEADER + ",loop" * bool(loop), file=file)
+            print(
+                f"{row.time:.12g}",
+                *numbers,
+                row.mode.name.title(),
+                status,
+                stamp,
+                *[loop] * bool(loop),
+                sep=",",
+                file=file,
+                flush=live,
+            )
 
     try:
         yield write
