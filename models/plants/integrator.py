@@ -27,7 +27,7 @@ def integrate(
     for _ in range(most):
         try:
             trial, error = _try_step(rates, scales, state, mv, step)
-        except (OverflowError, ZeroDivisionError):
+        except (ArithmeticError, ValueError):  # a trial stage can lie where the equations do not hold
             error = math.inf
         if error <= 1:
             if step == remaining:
