@@ -155,6 +155,11 @@ class MultiLoopPlant:
         pv = process.outputs[table.pv]
         mv = process.outputs[self.tables[table.drives].pv] if table.drives else process.inputs[table.mv or ""]
         resting = self._outputs_at_start[pair.output] if table.operating_point is None else table.operating_point
+        if table.operating_point is None and pv.range and not pv.range[0] <= resting <= pv.range[1]:
+            raise InputError(
+                f"loops.{name}: at the inputs' `start` the PV rests at {resting:g}, outside the range of "
+                f"outputs.{table.pv}; change either, or give the loop an `operating_point`"
+            )
         values = {
             "type": self.layout.type,
             "name": self.name if len(self.tables) == 1 else f"{self.name}.{name}",

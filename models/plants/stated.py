@@ -16,7 +16,7 @@ from twin.models.tables import Table
 from twin.models.units import In
 
 if TYPE_CHECKING:  # it loads numpy, which a server of built-in plants does without
-    from twin.models.plants.equilibrium import Slopes
+    from twin.models.plants.slopes import Slopes
 
 MAX_SIGNALS = 50
 MAX_PARAMETERS = 500
@@ -126,8 +126,16 @@ class StatedProcess(Table, Process):
         return rates
 
     def rest(self, held: Mapping[Pair, float], near: Equilibrium | None = None) -> Equilibrium:
-        near = near or Equilibrium(self.guess, [each.start for each in self.inputs.values()])
-        return self._slopes.rest(self.stepper(), self.sample_time, held, near)
+        from twin.models.plants.equilibrium import find_rest
+
+        if near:
+            return find_rest(self._slopes, self.sample_time, held, near)
+        starts, moved = [each.start for each in self.inputs.values()], {pair.input for pair in held}
+        spans = [
+            (place in moved and each.range) or (each.start,) * 2 for place, each in enumerate(self.inputs.values())
+        ]
+        others = [[low + share * (high - low) for low, high in spans] for share in (0.5, 0.9, 0.1)]
+        return find_rest(self._slopes, self.sample_time, held, Equilibrium(self.guess, starts), others)
 
     def linearise(self, rest: Equilibrium, pair: Pair) -> LinearModel | None:
         return self._slopes.linearise(rest, pair, self.delay(pair))
@@ -143,7 +151,7 @@ class StatedProcess(Table, Process):
 
     @cached_property
     def _slopes(self) -> "Slopes":
-        from twin.models.plants.equilibrium import Slopes
+        from twin.models.plants.slopes import Slopes
 
         def size(signal: Output, value: float = 0.0) -> float:
             return _size(signal.range[1] - signal.range[0] if signal.range else MAX_STATE, value)
