@@ -1,6 +1,7 @@
 """From the slopes of a process to the transfer function of one of its pairs."""
 
 from collections.abc import Iterable
+from itertools import zip_longest
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from twin.models.plants.linear_model import LinearModel, Polynomial
 from twin.models.series import Series
 
 MAX_POLES = 8
-"""Faster lags than these count as dead time: polynomials of a higher order lose their roots to rounding."""
+"""Further lags become one lag and a dead time: polynomials of a higher order lose their roots to rounding."""
 ALIKE = 1e-6
 """A zero this near to a pole, as a share of its size, cancels it."""
 ROUNDING = 1e-8
@@ -31,7 +32,7 @@ def transfer_function(a: Series, b: Series, c: Series, d: float, dead_time: floa
 
 def from_roots(gain: float, zeros: Iterable[complex], poles: Iterable[complex], dead_time: float) -> LinearModel:
     """gain (s - zero)... / (s - pole)..., without what cancels or is too fast to matter."""
-    below, above = sorted(poles, key=abs), []
+    below, above = sorted(poles, key=lambda pole: (abs(pole), abs(pole.imag))), []
     for zero in sorted(zeros, key=abs):
         twin = min(below, key=lambda pole: abs(pole - zero), default=None)
         if twin is not None and abs(twin - zero) <= ALIKE * abs(twin):
@@ -39,15 +40,22 @@ def from_roots(gain: float, zeros: Iterable[complex], poles: Iterable[complex], 
         else:
             above.append(zero)
     fastest = NEGLIGIBLE * min((abs(pole) for pole in below if pole), default=np.inf)
-    if len(below) > MAX_POLES:
-        fastest = min(fastest, abs(below[MAX_POLES]) * (1 - 1e-9))
     lags = [pole for pole in below if abs(pole) > fastest and pole.real < 0]
-    below = [pole for pole in below if pole not in lags]
+    if is_long := len(below) - len(lags) > MAX_POLES:
+        cut = MAX_POLES - 1
+        cut -= sum(np.sign(pole.imag) for pole in below[:cut]) != 0  # a complex pair stays together
+        fastest, lags = abs(below[cut]), [pole for pole in below[cut:] if pole.real < 0]
+    for pole in lags:
+        below.remove(pole)
     leads = [zero for place, zero in enumerate(above) if abs(zero) > fastest or place >= len(below)]
     above = [zero for zero in above if zero not in leads and zero.conjugate() not in leads]
     leads += [zero.conjugate() for zero in leads if zero.conjugate() not in leads]
-    gain *= float((np.prod(np.negative(leads)) / np.prod(np.negative(lags))).real)
+    gain *= float(np.prod([lead / lag for lead, lag in zip_longest(leads, lags, fillvalue=-1.0)]).real)
     late = float((sum(1 / zero for zero in leads) - sum(1 / pole for pole in lags)).real)
+    spread = float((sum(pole**-2 for pole in lags) - sum(zero**-2 for zero in leads)).real)
+    if is_long and (lag := min(max(spread, 0.0) ** 0.5, late)) > 0:
+        # One lag and a dead time, with the mean and the variance of the response of those left out.
+        return LinearModel(_polynomial(above, gain / lag), _polynomial([*below, -1 / lag]), dead_time + late - lag)
     significant = late * fastest > 1  # or a trace of dead time would stand for a lag that was left out as negligible
     return LinearModel(_polynomial(above, gain), _polynomial(below), dead_time + late if significant else dead_time)
 
