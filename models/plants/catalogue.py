@@ -29,7 +29,9 @@ BUILTIN_TYPES: dict[str, type[BuiltinPlant]] = {
     "transfer-function": TransferFunction,
     "two-tanks": TwoTanks,
 }
-STATED_TYPES: dict[str, str] = {}
+STATED_TYPES: dict[str, str] = {
+    "equations": "twin.models.plants.equations.process:Equations",
+}
 TYPES = Registry[type[BuiltinPlant] | type[StatedProcess]](
     "process_twin.plants", {**BUILTIN_TYPES, **STATED_TYPES}, StatedProcess, subclass=True
 )
@@ -51,14 +53,15 @@ def preset_table(name: str) -> dict[str, Any]:
 def load_plant(source: PlantSource, /, **changes: Any) -> Plant | MultiLoopPlant:
     """A preset by its name, a TOML file, a typed transfer function, or a python-control system.
 
-    Keyword arguments override its values as a table would. That is how a python-control system gets a `dead_time`.
+    Keyword arguments override its values as a table would. That is how a python-control system gets a `dead_time`,
+    and a nonlinear one its `sample_time`, `inputs`, `outputs`, `states` and `loops`.
     `quadruple-tank.left` or `quad.toml.left` is one loop of a plant with several, with the other inputs held.
     """
     if isinstance(source, Plant | MultiLoopPlant):
         return source.changed(changes) if changes else source
     if isinstance(source, str | Path):
         return plant_from_table({"model": str(source), **changes})
-    return plant_from_table({**_system_table(source), **changes})
+    return _from_system(source, changes)
 
 
 def load_loop(source: PlantSource) -> Plant:
@@ -128,13 +131,21 @@ def _resolve(table: Mapping[str, Any], folder: Path, depth: int = 0) -> dict[str
     return lay_over(base, changes)
 
 
+def _from_system(system: Any, changes: Mapping[str, Any]) -> Plant | MultiLoopPlant:
+    import control
+
+    from twin.models.plants.python_system import system_plant
+
+    if isinstance(system, control.TransferFunction | control.StateSpace):
+        return plant_from_table({**_system_table(system), **changes})
+    if isinstance(system, control.NonlinearIOSystem):
+        return system_plant(system, changes)
+    raise InputError(f"a plant is a name, a file, a transfer function or a python-control system, not {system!r:.60}")
+
+
 def _system_table(system: Any) -> dict[str, Any]:
     import control
 
-    if not isinstance(system, control.TransferFunction | control.StateSpace):
-        raise InputError(
-            f"a plant is a name, a file, a transfer function or a python-control system, not {system!r:.60}"
-        )
     if not system.issiso() or not system.isctime():
         raise InputError("a python-control system should be continuous in time, with one input and one output")
     ratio = control.tf(system)
