@@ -35,20 +35,22 @@ class Cascade:
         """At each sample, before the loops take it in. So an output becomes a set point one sample after it is given.
 
         An inner loop that is not in Auto has its PV for a set point, so that it returns without a bump. While it is at
-        a limit, the outer one's output cannot move further that way, and so its controller does not wind up.
+        a limit, the outer one's output cannot move further that way, and its controller is told what is achieved.
         """
         stuck = 0
         for (_, outer), (name, inner) in self._links:
-            low, high = inner.plant.op_limits
+            (low, high), span, pv = inner.plant.op_limits, inner.plant.pv, pvs[name]
             stuck = self._directions[name] * ((inner.op >= high) - (inner.op <= low) or stuck)
-            push = outer.op - inner.plant.pv.to_percent(inner.sp)
+            push = outer.op - span.to_percent(inner.sp)
             if outer.tracking:
-                inner.follow(pvs[name])
+                inner.follow(pv)
                 outer.track(inner)
             elif push * stuck > 0 and outer.mode is Mode.AUTO:
                 outer.track(inner)
             elif push:
-                inner.follow(inner.plant.pv.from_percent(outer.op))
+                inner.follow(span.from_percent(outer.op))
+            is_short = pv is not None and (inner.sp - pv) * stuck > 0
+            outer.achieved = min(max(span.to_percent(pv or 0.0), 0.0), 100.0) if is_short else None
 
 
 def cascades(plant: AnyPlant, faceplates: Mapping[str, Faceplate]) -> list[Cascade]:

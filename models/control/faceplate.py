@@ -48,10 +48,17 @@ class Faceplate:
         """The loop that gives this one its set point, in a cascade."""
         self.tracking = False
         """Whether the output only follows the set point of an inner loop, since that is not in Auto."""
+        self.achieved: float | None = None
+        """The PV of an inner loop that is at a limit and short of its set point, as an output of this one."""
 
     @property
     def op(self) -> float:
         return self._op
+
+    @property
+    def acting(self) -> float:
+        """The output as a controller should count it, so that its integral holds no more than can be had."""
+        return self._op if self.achieved is None or self.actual_mode is not Mode.AUTO else self.achieved
 
     @property
     def actual_mode(self) -> Mode:

@@ -61,7 +61,7 @@ class Guided:
         if sp != self._shown or self._easing:
             self._follow(sp, pv, dt)
         shown, asked = self._shown, self._cycle[1]
-        if op != asked or brake.speed < math.inf:
+        if (op != asked or brake.speed < math.inf) and not self._plant.inner_loop:
             brake.observe(op, dt, self._cycle)
             if brake.speed < math.inf and (gains := controller.gains):
                 shown = brake.setpoint(shown, pv, gains.kc)

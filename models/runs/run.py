@@ -115,6 +115,8 @@ class Run:
 
     def _is_on_its_way(self, op: float) -> bool:
         """Whether an output that is not the one sent can be a slow or limited actuator's, and nobody else's doing."""
+        if self.plant.inner_loop:  # its actuator is a loop at a limit; whatever else moves it also changes the mode
+            return True
         return abs(op - self._seen) < SLEW or (op - self._seen) * (op - self._sent) <= 0
 
     def _bring_in(self, sp: float, pv: float, own: float) -> None:

@@ -12,6 +12,7 @@ from twin.models.tables import suggest, validate
 from twin.servers.backends.bridge import Bridge
 from twin.servers.backends.bridge_config import BridgeConfig as BridgeConfig
 from twin.servers.backends.driver import Driver, Scheme
+from twin.servers.backends.guarded import Guarded
 from twin.servers.backends.modbus_config import RtuConfig
 
 _OWN = {
@@ -58,4 +59,6 @@ def open_bridge(name: str, config: BridgeConfig, plant: LoopDescription) -> Brid
 
 
 def open_driver(config: BridgeConfig, pv: Span, watchdog_time: float = 3.0) -> Driver:
-    return SCHEMES[config.url.partition("://")[0]].open(config, pv, watchdog_time)
+    scheme = config.url.partition("://")[0]
+    driver = SCHEMES[scheme].open(config, pv, watchdog_time)
+    return driver if scheme in _OWN else Guarded(driver, config.timeout)

@@ -55,8 +55,8 @@ class Process:
 
 
 class Processes:
-    def __init__(self, folder):
-        self.folder = folder
+    def __init__(self, folder, environment=None):
+        self.folder, self._environment = folder, environment
         self._started = []
 
     async def start(self, *arguments):
@@ -66,6 +66,7 @@ class Processes:
             child = await asyncio.create_subprocess_exec(
                 *(sys.executable, "-m", "twin", *map(str, arguments)),
                 cwd=self.folder,
+                env=self._environment,
                 stdin=asyncio.subprocess.DEVNULL,
                 stdout=stdout,
                 stderr=stderr,

@@ -205,6 +205,46 @@ const scenarios = {
     assert(republished < 20, `${republished} Republish requests`);
   },
 
+  async twoLoops() {
+    const tank = await open();
+    const children = async (nodeId, referenceTypeId = "HasComponent") => {
+      const { references } = await tank.session.browse({ nodeId, referenceTypeId, resultMask: 63 });
+      return new Map(references.map((each) => [each.browseName.name, each.typeDefinition.value]));
+    };
+    assert.deepEqual([...(await children("ns=2;s=Plants", "Organizes")).keys()], ["tank"]);
+    const members = await children(id(""));
+    assert.deepEqual([...members.keys()], ["level", "flow", "Simulation", "Inputs", "Outputs"]);
+    for (const [loop, unit] of [["level", "m"], ["flow", "L/s"]]) {
+      assert.equal(members.get(loop), "ProcessLoopType");
+      assert((await children(id(loop))).has("Exchange"));
+      assert.equal((await tank.read(`${loop}.PV.EngineeringUnits`)).displayName.text, unit);
+    }
+
+    const [flows, volumes] = [await tank.follow("flow.PV"), await tank.follow("Outputs.volume")];
+    const subscription = tank.subscription;
+    const filter = ua.constructEventFilter(["SourceName", "ConditionName"]);
+    const notifier = { nodeId: id(""), attributeId: AttributeIds.EventNotifier };
+    const events = [];
+    const item = await subscription.monitor(notifier, { queueSize: 100, filter }, TimestampsToReturn.Neither);
+    item.on("changed", (fields) => events.push(fields.map((field) => field.value).join(" ")));
+    assert.equal(await tank.write("Inputs.supply", 4), "Good");
+    assert.equal(await tank.write("Simulation.States.h", 15), "Good");
+    assert.equal((await tank.call("Simulation.Step")).outputArguments[0].value, 0.5);
+    await until(() => flows.at(-1) > 5.5 && volumes.at(-1) > 590 && events.includes("tank.level Trip"));
+  },
+
+  async twoLoopsNodeset() {
+    const space = ua.AddressSpace.create();
+    await ua.generateAddressSpace(space, [ua.nodesets.standard, join(folder, "nodeset.xml")]);
+    const plant = space.findNode(`ns=${space.getNamespaceIndex("urn:process-twin")};s=tank`);
+    assert.equal(plant.typeDefinitionObj.browseName.name, "ProcessPlantType");
+    for (const loop of ["level", "flow"].map((name) => plant.getComponentByName(name))) {
+      assert.equal(loop.typeDefinitionObj.browseName.name, "ProcessLoopType");
+      assert.equal(loop.getComponentByName("PV").getPropertyByName("EURange").readValue().value.value.high, 20);
+    }
+    assert(plant.getComponentByName("Inputs").getComponentByName("supply"));
+  },
+
   async nodeset() {
     const space = ua.AddressSpace.create();
     await ua.generateAddressSpace(space, [ua.nodesets.standard, join(folder, "nodeset.xml")]);

@@ -5,9 +5,11 @@ import os
 from pathlib import Path
 
 import pytest
+import tomli_w
 
 from tests.harness import security
 from tests.harness.outside import node_with_opcua
+from tests.harness.own_plants import CASCADE
 from tests.harness.processes import free_port
 from tests.harness.raw_session import RawSubscription, item
 from tests.harness.waiting import PATIENCE
@@ -75,6 +77,13 @@ async def test_it_connects_encrypted_as_each_role(play, serve, tmp_path):
 async def test_it_loads_the_nodeset(play, twin):
     await twin.run("nodeset", "tank=conical-tank", "--output", "nodeset.xml")
     await play("nodeset", "none")
+
+
+async def test_it_browses_a_plant_with_two_loops_and_loads_its_nodeset(play, serve, twin, tmp_path):
+    await play("twoLoops", (await serve({"tank": CASCADE}, lockstep=True)).url)
+    (tmp_path / "tank.toml").write_text(tomli_w.dumps(CASCADE))
+    await twin.run("nodeset", "tank.toml", "--output", "nodeset.xml")
+    await play("twoLoopsNodeset", "none")
 
 
 @pytest.mark.parametrize("secure", [False, True], ids=["open", "secure"])

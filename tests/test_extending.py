@@ -1,0 +1,77 @@
+"""The package of docs/extending.md, installed apart from Process Twin."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.harness.processes import Processes
+from tests.harness.waiting import until, until_node
+from twin.clients.connection import connect
+
+pytestmark = pytest.mark.slow
+
+PAGE = (Path(__file__).parents[1] / "docs/extending.md").read_text("utf-8")
+PROJECT, KETTLE = re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL)
+MISTAKES = """
+[project.entry-points."process_twin.rules"]
+broken = "no_such_module:RULE"
+plain = "twin_kettle:gentle"
+simc = "twin_kettle:GENTLE"
+"""
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    source, target = tmp_path_factory.mktemp("source"), tmp_path_factory.mktemp("installed")
+    (source / "pyproject.toml").write_text(PROJECT.replace('\n[project.entry-points."process_twin.rules"]\n', MISTAKES))
+    (source / "twin_kettle.py").write_text("\n".join(re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)), "utf-8")
+    subprocess.run([sys.executable, "-m", "pip", "install", "--quiet", "--target", target, source], check=True)
+    return target
+
+
+@pytest.fixture
+async def twin(installed, tmp_path):
+    (tmp_path / "kettle.toml").write_text(KETTLE, "utf-8")
+    paths = filter(None, [str(installed), os.environ.get("PYTHONPATH")])
+    processes = Processes(tmp_path, {**os.environ, "PYTHONPATH": os.pathsep.join(paths)})
+    yield processes
+    await processes.kill_all()
+
+
+async def test_its_plant_needs_only_to_advance_and_its_client_needs_no_package(twin, tmp_path):
+    (rest,) = (await twin.json("plants", "kettle.toml"))["steady_states"]
+    assert (rest["pv"], rest["gain"], *rest["time_constants"]) == pytest.approx((41, 0.7, 90), rel=1e-4)
+    server, run = await twin.serve("kettle.toml", "--lockstep"), ("--setpoints", "0:45", "--duration", 200)
+    live = await Processes(tmp_path).json("control", server.url, "kettle", *run)
+    assert live == await twin.json("simulate", "kettle.toml", *run)
+    assert live["steps"][0]["settling_time"] < 100
+
+
+async def test_its_rule_is_found_and_its_mistakes_harm_no_other(twin):
+    lag = "2*exp(-s)/(10s+1)"
+    assert (await twin.json("tune", lag, "--rule", "gentle", "--lambda", 2))["kc"] == pytest.approx(1)
+    assert (await twin.json("tune", lag, "--rule", "simc"))["kc"] == pytest.approx(2.5)
+    assert "gentle" in (await twin.run("compare", lag, "--mismatch", 0, "--duration", 5)).stdout
+    for rule, message in (("broken", "the package twin-kettle adds, cannot be loaded"), ("plain", "should be a Rule")):
+        assert message in (await twin.run("tune", lag, "--rule", rule, status=2)).stderr
+
+
+async def test_its_driver_is_checked_and_served_and_is_never_trusted_with_a_wrong_value(twin, tmp_path):
+    (tmp_path / "pv").write_text("41.5")
+    (tmp_path / "op").write_text("30")
+    (tmp_path / "rig.toml").write_text(f'[plants.rig]\nmodel = "kettle.toml"\nbridge.url = "folder://{tmp_path}"')
+    assert (await twin.json("check", "rig.toml"))["rigs"]["rig"]["signals"][0]["value"] == 41.5
+    server = await twin.serve("rig.toml")
+    async with connect(server.url) as connection:
+        rig = await connection.plant("rig")
+        await until_node(rig, "PV", 41.5)
+        await rig.write("OP", 55)
+        await until(lambda: (tmp_path / "op").read_text() == "55.0")
+        (tmp_path / "pv").write_text("nan")
+        await until_node(rig, "SafeReason", "bad PV")
+    assert await server.stop() == 0
+    assert float((tmp_path / "op").read_text()) == 0
