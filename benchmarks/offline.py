@@ -1,8 +1,12 @@
-"""An offline closed loop with scores, against solve_ivp with simple-pid, and against python-control."""
+"""An offline closed loop with scores, against solve_ivp with simple-pid, and against python-control.
+
+Also a plant that is typed as equations, against the same plant built in.
+"""
 
 import math
 from collections.abc import AsyncIterator, Callable, Sequence
 from functools import partial
+from pathlib import Path
 from time import process_time
 from typing import Any, NamedTuple
 
@@ -92,6 +96,19 @@ async def rows(rounds: int) -> AsyncIterator[Row]:
         work, cost = f"Offline `{case.preset}`, CPU per sample", f"{ours:.1f} µs"
         yield Row(work, cost, f"{sampled:.0f} µs, solve_ivp", sampled / ours, "5 times faster", sampled >= 5 * ours)
         yield Row(work, cost, f"{whole:.0f} µs, python-control", whole / ours)
+    yield await _typed_reactor(rounds)
+
+
+async def _typed_reactor(rounds: int) -> Row:
+    scenario = twin.Scenario(CASES[1].setpoints, duration=DURATION)
+    timers = []
+    for plant in map(twin.load_plant, (Path(__file__).with_name("reactor.toml"), "cstr")):
+        run = partial(twin.simulate, plant, None, scenario)
+        run()  # a typed plant works out its linear models once, at its first run
+        timers.append(partial(_microseconds, run, DURATION / plant.sample_time))
+    typed, built_in = (figures["cost"] for figures in await interleaved(rounds, *timers))
+    work, ratio = "Offline `cstr` as equations, CPU per sample", typed / built_in
+    return Row(work, f"{typed:.1f} µs", f"{built_in:.1f} µs, built in", ratio, "At most 1.1 times", ratio <= 1.1)
 
 
 def _at_equal_accuracy(run: Callable[[float], Any], plant: Plant) -> partial[Any]:

@@ -4,6 +4,7 @@ Nothing is remembered from one sample to the next, so the same state and inputs 
 """
 
 import math
+import random
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -19,6 +20,12 @@ REFUSED = 1e30
 NEARLY_EMPTY, FINE = 1e-6, 1e-40
 """Shares of a scale. A trickle into an empty tank balances at a level far below the usual tolerance, on the steep
 foot of a root, where LSODA converges only if it resolves that level."""
+ATTEMPTS = (0.75, 0.25)
+"""Their shares of the evaluations."""
+STIR = 0.1
+"""Of the tolerance."""
+FIRST_STEP = 1e-20
+"""Of the sample. LSODA's own choice goes by the rates, which say nothing of a fast state that is at its balance."""
 
 
 class _SpentError(Exception):
@@ -43,12 +50,13 @@ def integrate_stiff(
 
     from scipy.integrate import ODEintWarning, odeint
 
-    attempts = _tolerances(states, scales, state)
-    for absolute in attempts:
-        trials.left = evaluations // len(attempts)
+    generator = random.Random(hash(tuple(state)))
+    for absolute, share in zip(_tolerances(states, scales, state), ATTEMPTS, strict=True):
+        start = [_stirred(value, each, generator) for value, each in zip(state, absolute, strict=True)]
+        trials.left, start = round(share * evaluations), start if trials.works_at(start) else list(state)
+        options = {"rtol": TOLERANCE, "atol": absolute, "tcrit": (time,), "mxstep": evaluations}
         with suppress(_SpentError, ODEintWarning), warnings.catch_warnings(action="error", category=ODEintWarning):
-            options = {"rtol": TOLERANCE, "atol": absolute, "tcrit": (time,), "mxstep": evaluations}
-            end: State = odeint(trials, state, (0.0, time), **options)[1].tolist()
+            end: State = odeint(trials, start, (0.0, time), h0=FIRST_STEP * time, **options)[1].tolist()
             if trials.works_at(end):
                 return end
     if trials.failed_at is not None:
@@ -64,10 +72,16 @@ def _tolerances(states: Sequence[Quantity], scales: State, state: State) -> list
     """The absolute ones for each attempt, the more promising first."""
     usual = [TOLERANCE * scale for scale in scales]
     can_empty = [place for place, each in enumerate(states) if each.limits[0] == 0]
-    if not can_empty:
-        return [usual]
     fine = [(FINE if place in can_empty else TOLERANCE) * scale for place, scale in enumerate(scales)]
     return [fine, usual] if any(state[place] < NEARLY_EMPTY * scales[place] for place in can_empty) else [usual, fine]
+
+
+def _stirred(value: float, tolerance: float, generator: random.Random) -> float:
+    """LSODA notices stiffness only in a motion that dies away, so from a balance it would creep on in tiny steps.
+
+    The stir has no bias, or an integrating state would drift, and what is zero stays so.
+    """
+    return value and value + STIR * generator.uniform(-1, 1) * (tolerance + TOLERANCE * abs(value))
 
 
 class _Trials:

@@ -128,6 +128,15 @@ def test_a_fast_sensor_agrees_with_radau_and_does_so_every_time(lag):
     assert plant.linearise(0.25).num[-1] / plant.linearise(0.25).den[-1] == pytest.approx(1, rel=1e-5)
 
 
+@pytest.mark.parametrize("lag", [1e-5, 1e-8, 1e-11])
+@pytest.mark.parametrize("limits", [{}, {"min": 0}], ids=["free", "limited"])
+def test_a_stiff_plant_can_come_to_rest(lag, limits):
+    plant = typed(
+        {"h": {"start": 1, "rate": "u - h^2", **limits}, "x": {"start": 1, "rate": f"(h - x) / {lag}", **limits}}
+    )
+    assert open_loop(plant, [36] * 40 + [36.0001] * 20)[-1] == pytest.approx(0.360001**0.5, abs=1e-8)
+
+
 @pytest.mark.parametrize("exponent", [0.3, 0.5])
 def test_a_tank_drains_to_any_trickle_and_refills(exponent):
     plant = typed({"x": {"start": 0, "min": 0, "max": 1, "rate": f"(u - x^{exponent}) / 3"}})
