@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -30,10 +32,27 @@ def looks_typed(text: str) -> bool:
 
 def parse_transfer_function(text: str) -> LinearModel:
     """Factors that stand side by side bind before `/`, as in print: 1/s(4s+1) is 1/(s*(4*s+1))."""
+    with _reading(text):
+        return LinearModel(*_Parser(text).whole()).checked()
+
+
+def parse_path(text: str, time_unit: float) -> LinearModel | None:
+    """A path of a transfer matrix, whose unit of time is so many seconds. It may be 0, or have zeros at s = 0."""
+    with _reading(text):
+        num, den, delay = _Parser(text).whole()
+        num, den = (tuple(each * time_unit ** (len(p) - 1 - i) for i, each in enumerate(p)) for p in (num, den))
+        if not any(num):
+            return None
+        LinearModel(num if len(num) > len(den) else trim(num[::-1])[::-1], den, delay * time_unit).checked()
+        return LinearModel(num, den, delay * time_unit + 0.0)
+
+
+@contextmanager
+def _reading(text: str) -> Iterator[None]:
     if len(text) > MAX_LENGTH:
         raise InputError(f"the transfer function is longer than the limit of {MAX_LENGTH:,} characters")
     try:
-        return LinearModel(*_Parser(text).whole()).checked()
+        yield
     except InputError as error:
         raise InputError(f"cannot use the transfer function {text!r:.80}: {error}") from None
 

@@ -123,11 +123,15 @@ class LinearProcess(BuiltinProcess):
         return (self._resting_output + (state[0] + state[-1] if len(state) > 1 else state[0]),)
 
     def rest_at(self, output: float) -> Rest:
-        model, (a, b, direct) = self.model, self._observable_form()
-        change = (output - self._resting_output) * model.den[-1] / model.num[-1]
-        first = output - self._resting_output - direct * change
+        change = (output - self._resting_output) * self.model.den[-1] / self.model.num[-1]
+        return Rest(self.state_at(output - self._resting_output, change), self._resting_input + change)
+
+    def state_at(self, rise: float, change: float) -> tuple[float, ...]:
+        """The steady state in which the output has risen so far, and the input has changed so much."""
+        a, b, direct = self._observable_form()
+        first = rise - direct * change
         inner = [first, *(ai * first - bi * change for ai, bi in zip(a, b, strict=True))][: len(a)]
-        return Rest((*inner, direct * change), self._resting_input + change)
+        return (*inner, direct * change)
 
     def linearise(self, rest: Equilibrium, pair: Pair) -> LinearModel:
         return self.model
