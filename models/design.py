@@ -122,6 +122,12 @@ class Design(Table):
         return bool(self.zones) or self.schedule not in (None, "none")
 
     @property
+    def suits_blt(self) -> bool:
+        """Whether it leaves the gains open, and asks for nothing that a fixed PI at the operating point cannot give."""
+        aims = (self.kc, self.rule, self.lambda_, self.ms, self.overshoot, self.settling_time, self.max_noise_gain)
+        return all(aim is None for aim in (*aims, self.at)) and self.form in (None, "pi") and not self.is_scheduled
+
+    @property
     def _asks_for_a_rule(self) -> bool:
         return self.is_scheduled or any(getattr(self, key) is not None for key in _RULE_KEYS)
 

@@ -48,6 +48,7 @@ class ChartedLoop(LoopDescription):
     drives: str | None = None
     inner: bool = False
     together: Gains | None = None
+    stable_together: bool | None = None
 
     @model_validator(mode="after")
     def _has_a_usable_chart(self) -> Self:
@@ -108,6 +109,10 @@ class ChartedLoop(LoopDescription):
     @property
     def inner_loop(self) -> str | None:
         return self.drives
+
+    @property
+    def is_stable_together(self) -> bool | None:
+        return self.stable_together
 
     @property
     def is_inner(self) -> bool:

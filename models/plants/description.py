@@ -101,6 +101,11 @@ class LoopDescription(Table):
         return None
 
     @property
+    def is_stable_together(self) -> bool | None:
+        """With the loops that it interacts with, each under its own controller. None if there is no such verdict."""
+        return None
+
+    @property
     def is_inner(self) -> bool:
         """Whether another loop gives it its set point."""
         return False

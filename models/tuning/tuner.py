@@ -29,7 +29,10 @@ def resolve(plant: LoopDescription, design: Design) -> Resolved:
 
 def _resolve(plant: LoopDescription, design: Design) -> Design:
     is_settled = design.kc or (design.rule and (design.lambda_ or design.ms))
-    design = design.over(plant.controller if is_settled else own_table(plant))
+    table = plant.controller if is_settled else own_table(plant)
+    if table.rule == BLT and not design.suits_blt:
+        table = table.model_copy(update={"rule": None})
+    design = design.over(table)
     low, high = plant.sp_limits
     if design.at is not None and not low <= design.at <= high:
         raise InputError(f"cannot tune at {design.at:g}: it is outside the PV range, {plant.pv}")
