@@ -31,6 +31,7 @@ BUILTIN_TYPES: dict[str, type[BuiltinPlant]] = {
 }
 STATED_TYPES: dict[str, str] = {
     "equations": "twin.models.plants.equations.process:Equations",
+    "transfer-matrix": "twin.models.plants.transfer_matrix:TransferMatrix",
 }
 TYPES = Registry[type[BuiltinPlant] | type[StatedProcess]](
     "process_twin.plants", {**BUILTIN_TYPES, **STATED_TYPES}, StatedProcess, subclass=True
