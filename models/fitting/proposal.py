@@ -12,11 +12,12 @@ from twin.models.fitting.experiment import Experiment
 from twin.models.fitting.identification import identify
 from twin.models.fitting.probing import Probe
 from twin.models.fitting.process_model import Identified, Structure
-from twin.models.plants.catalogue import plant_from_table
+from twin.models.plants.catalogue import one_loop, plant_from_table
 from twin.models.signals import Sample
-from twin.models.studies.tune import Tuning, tune
+from twin.models.studies.loop_tuning import Tuning, tune_loop
 from twin.models.tables import suggest
 from twin.models.tuning.rules import RULES
+from twin.models.tuning.tuner import resolve
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ def propose(probe: Probe, samples: Sequence[Sample], structure: Structure | None
     table |= {"num": [100 * model.gain / served.mv.width], "den": model.den, "dead_time": model.dead_time}
     table |= {"operating_point": experiment.measured[0], "operating_mv": served.mv.from_percent(probe.resting_op)}
     try:
-        return Proposal(probe, identified, tune(plant_from_table({"type": "transfer-function", **table}), design))
+        plant = one_loop(plant_from_table({"type": "transfer-function", **table}))
+        return Proposal(probe, identified, tune_loop(plant, resolve(plant, design)))
     except InputError as error:
         raise InputError(f"the test found {identified.model} from the OP, but {error}") from None

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from itertools import groupby
 
-from twin.models.design import Resolved
+from twin.models.design import Design, Resolved
 from twin.models.errors import InputError
 from twin.models.plants.description import LoopDescription
 from twin.models.plants.own import MultiLoopPlant
@@ -14,20 +14,27 @@ from twin.models.plants.survey import dynamics_only, holdable, working_point
 from twin.models.roots import boundary
 from twin.models.runs.scenario import Scenario
 from twin.models.runs.typical import typical_setpoint
+from twin.models.tuning.blt import MAX_MS
 from twin.models.tuning.build import build_pid
 from twin.models.tuning.describe import describe
 from twin.models.tuning.imc_robustness import holds
 from twin.models.tuning.linearised import held_model, judged_model, tuning_point
+from twin.models.tuning.network import InAuto, Network, network_of
 from twin.models.tuning.open_loop import OpenLoop
+from twin.models.tuning.pairing import Pairings
 from twin.models.tuning.robustness import HIGH_MS, maximum_sensitivity
 from twin.models.tuning.rules import INTERNAL_MODEL, RULES
-from twin.models.tuning.tuner import settings_for
+from twin.models.tuning.together import judge, ms_alone, resting_settings
+from twin.models.tuning.tuner import resolve, settings_for
 
 POINTS = 40
 MAX_CHANGES = 20
 """Of a scenario's parameter steps, so many are looked at."""
 TRUSTED_MS = 2.5
 """Up to here, the lambda in a plant's own table passes as its author's choice."""
+HIGH_MS_TOGETHER = 1.02 * MAX_MS
+"""Just beyond what BLT allows itself."""
+_IS_HIGH = "which is high: a small error in the model can make the loop unstable"
 
 Stretch = tuple[float, float]
 """From one PV to a higher one."""
@@ -40,9 +47,55 @@ def cautions(plant: LoopDescription, design: Resolved, scenario: Scenario | None
     return found + _on_the_way(plant, design, scenario) if scenario and stable and not design.adapt else found
 
 
-def joint_cautions(plant: MultiLoopPlant, designs: Mapping[str, Resolved]) -> list[str]:
-    """For the loops of one plant, all closed."""
-    return [f"{name}: {each}" for name, loop in describe(plant).items() for each in cautions(loop, designs[name])]
+def joint_cautions(
+    plant: MultiLoopPlant, designs: Mapping[str, Resolved], scenarios: Mapping[str, Scenario] | None = None
+) -> list[str]:
+    """For the loops of one plant, all closed. Those that interact are judged where the plant starts."""
+    loops, names, network, found = describe(plant), list(plant.loops), network_of(plant), []
+    for group in network.groups:
+        members = {place: names[place] for outer in group for place in network.chain(outer)}
+        if len(members) == 1 or any(designs[name].rule == INTERNAL_MODEL for name in members.values()):
+            for name in members.values():
+                scenario = scenarios[name] if scenarios else None
+                found += [f"{name}: {each}" for each in cautions(loops[name], designs[name], scenario)]
+            continue
+        closed = {place: resting_settings(loops[name], designs[name]) for place, name in members.items()}
+        verdict = judge(network, names, closed)
+        for name in members.values():
+            found += [
+                f"{name}: {each}" for each in _on_rule(loops[name], designs[name]) + _on_inner(name, loops, designs)
+            ]
+        if not verdict.stable:
+            found.append(_unstable_together(plant, network, closed))
+        elif (ms := max(verdict.ms.values())) > HIGH_MS_TOGETHER:
+            name = max(verdict.ms, key=verdict.ms.__getitem__)
+            found.append(f"{name}: Ms is {ms:.3g} with the other loops closed, {_IS_HIGH}")
+        elif len(group) == 1 and scenarios and not designs[name := names[group[0]]].adapt:
+            found += [f"{name}: {each}" for each in _on_the_way(loops[name], designs[name], scenarios[name])]
+    return found
+
+
+def _unstable_together(plant: MultiLoopPlant, network: Network, closed: InAuto) -> str:
+    names = list(plant.loops)
+    text = f"these settings make the loops {', '.join(names[place] for place in closed)} unstable together"
+    if alone := [names[place] for place in closed if ms_alone(network, place, closed) == math.inf]:
+        text += f", and {' and '.join(alone)} unstable alone too"
+    return "; ".join([text, *Pairings(plant, network).cautions()])
+
+
+def _on_inner(name: str, loops: Mapping[str, LoopDescription], designs: Mapping[str, Resolved]) -> list[str]:
+    inner = loops[name].inner_loop
+    if not inner or not designs[name].rule or _is_its_own(loops[inner], designs[inner]):
+        return []
+    return [f"it is tuned round the controller that the plant's file gives {inner}; put the new one there"]
+
+
+def _is_its_own(plant: LoopDescription, design: Resolved) -> bool:
+    """Whether it has the settings of the loop's own table."""
+    try:
+        return resting_settings(plant, design) == resting_settings(plant, resolve(plant, Design(feedforward="none")))
+    except InputError:
+        return False
 
 
 def unstable_stretches(plant: LoopDescription, design: Resolved) -> tuple[Stretch, ...]:
@@ -86,13 +139,20 @@ def _verdict(plant: LoopDescription, design: Resolved) -> tuple[bool, list[str]]
     point = tuning_point(plant, design)
     settings, at = settings_for(plant, design, point), f" at {point:g} {plant.pv.unit}".rstrip() * plant.has_spans
     ms = maximum_sensitivity(judged_model(plant, design), settings)
+    if plant.is_stable_together is not None:
+        if not _is_its_own(plant, design):
+            at += " while the other loops are in Manual"
+        elif not plant.is_stable_together:
+            return False, ["the plant's own controllers make its loops unstable together; `twin tune` says more"]
+        elif ms > HIGH_MS:  # it counts on the other loops, so its figures alone say nothing
+            return False, []
     if ms == math.inf:
         return False, [f"these settings give an unstable loop{at}"]
     if not OpenLoop(held_model(plant, design), settings).stable:
         return False, [f"sampled every {plant.sample_time:g} s, these settings give an unstable loop{at}"]
     trusted = design.lambda_ is not None and design.lambda_ == plant.controller.lambda_
     if round(ms, 2) > (TRUSTED_MS if trusted else HIGH_MS):
-        return True, [f"Ms is {ms:.3g}{at}, which is high: a small error in the model can make the loop unstable"]
+        return True, [f"Ms is {ms:.3g}{at}, {_IS_HIGH}"]
     return True, []
 
 

@@ -102,7 +102,7 @@ class Simulation:
             return list
         if isinstance(self._plant, Plant):
             return partial(cautions, self._plant, designs[ONLY], self.scenarios[ONLY])
-        return partial(joint_cautions, self._plant, designs)
+        return partial(joint_cautions, self._plant, designs, self.scenarios)
 
 
 def _controllers(loops: Mapping[str, LoopDescription], given: Controllers) -> dict[str, Controller]:

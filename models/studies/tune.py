@@ -1,104 +1,37 @@
-"""A tuned PID, and how robust it is."""
+"""From a plant and a request to settings, for one loop or for several."""
 
-import math
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
-from twin.models.control.pid import Settings
-from twin.models.design import Design, Resolved
+from twin.models.design import Design
 from twin.models.errors import InputError
-from twin.models.plants.catalogue import PlantSource, load_loop
-from twin.models.plants.linear_model import LinearModel
-from twin.models.plants.plant import Plant
-from twin.models.plants.survey import holdable
-from twin.models.runs.cautions import cautions, stretches, unstable_text
+from twin.models.plants.catalogue import PlantSource, load_plant
+from twin.models.plants.plant import ONLY, Plant
+from twin.models.runs.sharing import by_loop
+from twin.models.studies.joint_tuning import JointTuning, tune_together
+from twin.models.studies.loop_tuning import Tuning, tune_loop
 from twin.models.tables import validate
-from twin.models.tuning.build import build_pid
 from twin.models.tuning.describe import described
-from twin.models.tuning.linearised import judged_model
-from twin.models.tuning.open_loop import OpenLoop
-from twin.models.tuning.robustness import Robustness, maximum_sensitivity, robustness
-from twin.models.tuning.rules import INTERNAL_MODEL
 from twin.models.tuning.tuner import resolve
 
-if TYPE_CHECKING:
-    import control
 
+def tune(
+    plant: PlantSource, design: Design | Mapping[str, Design] | None = None, /, **keys: Any
+) -> Tuning | JointTuning:
+    """Settings and robustness, for a `Design` or for its keys: `tune("cstr", rule="imc", ms=2.5)`.
 
-class LocalLoop(NamedTuple):
-    """The loop at one PV. Ms is None where it is unstable."""
-
-    pv: float
-    settings: Settings
-    ms: float | None
-
-
-@dataclass(frozen=True)
-class Tuning:
-    plant: Plant
-    design: Resolved
-    """Gives this very controller to `simulate`."""
-    settings: Settings
-    """In the plant's units."""
-    model: LinearModel
-    """What the robustness was worked out on."""
-    robustness: Robustness
-    sampled_ms: float | None
-    """Ms with the half sample of the hold, where `model` leaves it out; infinite if that makes the loop unstable."""
-    across_range: tuple[LocalLoop, ...]
-    """Empty for a linear plant."""
-    unstable_ranges: tuple[tuple[float, float], ...]
-    warnings: tuple[str, ...]
-
-    @property
-    def kc(self) -> float:
-        """In % per % of span."""
-        return self.in_percent(self.settings.kc)
-
-    @property
-    def controller(self) -> "control.TransferFunction":
-        """The whole feedback path, in the plant's units."""
-        return LinearModel(*self.settings.feedback).system
-
-    def in_percent(self, gain: float) -> float:
-        return gain * self.plant.pv.width / self.plant.mv.width
-
-    def __repr__(self) -> str:
-        verdict = f"Ms {self.robustness.ms:.3g}" if self.robustness.stable else "unstable"
-        return f"<Tuning kc {self.kc:.5g}, ti {self.settings.ti:.5g}, td {self.settings.td:.5g}: {verdict}>"
-
-
-def tune(plant: PlantSource, design: Design | None = None, /, **keys: Any) -> Tuning:
-    """Settings and robustness, for a `Design` or for its keys: `tune("cstr", rule="imc", ms=2.5)`."""
-    if not isinstance(design, Design | None):
+    Several loops are judged with all of them closed. The keys then apply to each, and `design` may be a dictionary by
+    the names of the loops.
+    """
+    design = Design() if design is None else design
+    if not all(isinstance(each, Design) for each in (design.values() if isinstance(design, Mapping) else [design])):
         raise InputError(f"give a Design, or its keys such as rule={design!r:.40}")
-    plant = load_loop(plant)
-    request = validate(Design, {**(design or Design()).model_dump(exclude_none=True), **keys})
-    return _tune(plant, resolve(described(plant), request))
-
-
-def _tune(plant: Plant, design: Resolved) -> Tuning:
-    if design.rule == INTERNAL_MODEL or design.adapt:
-        raise InputError(
-            f"{'an adaptive PI' if design.adapt else INTERNAL_MODEL} has no fixed PID settings; simulate it"
-        )
-    pid, model = build_pid(plant, design), judged_model(plant, design)
-    settings = pid.settings if design.at is None else pid.settings_at(design.at)
-
-    sampled_ms = None
-    if not plant.continuous and model.dead_time == plant.dead_time:
-        sampled_ms = maximum_sensitivity(replace(model, dead_time=model.dead_time + plant.sample_time / 2), settings)
-    across = []
-    for pv in holdable(plant):
-        ms = maximum_sensitivity(judged_model(plant, design, pv), pid.settings_at(pv))
-        across.append(LocalLoop(pv, pid.settings_at(pv), ms if ms < math.inf else None))
-    unstable = stretches(
-        [local.pv for local in across],
-        [local.ms is not None for local in across],
-        lambda pv: OpenLoop(judged_model(plant, design, pv), pid.settings_at(pv)).stable,
-    )
-    warnings = cautions(plant, design) + [unstable_text(plant, unstable)] * bool(unstable)
-    if settings.noise_gain == math.inf:
-        warnings.append("the derivative is unfiltered, so noise is amplified without bound; n sets a filter")
-    figures = robustness(model, settings)
-    return Tuning(plant, design, settings, model, figures, sampled_ms, tuple(across), unstable, tuple(warnings))
+    plant = load_plant(plant)
+    named = by_loop(design, plant.loops) if isinstance(design, Mapping) else dict.fromkeys(plant.loops, design)
+    requests = {
+        name: validate(Design, {**named.get(name, Design()).model_dump(exclude_none=True), **keys})
+        for name in plant.loops
+    }
+    if isinstance(plant, Plant):
+        return tune_loop(plant, resolve(described(plant), requests[ONLY]))
+    return tune_together(plant, requests)

@@ -80,10 +80,9 @@ class ClosedLoops:
 
     @cached_property
     def frequencies(self) -> Frequencies:
-        """A grid that follows each turn of the dead times for as long as the loops' gain can reach 1, and a while on."""
+        """A grid that follows each turn of the dead times until the loops' gain is well below 1."""
         top = min(3 * (self._last_crossover or 0.0) * self._dead_time, 0.3 * MAX_POINTS)
-        turns = np.arange(1, top, 0.3) / self._dead_time if self._dead_time else []
-        return np.union1d(self._coarse, turns)
+        return np.union1d(self._coarse, np.arange(1, top, 0.3) / (self._dead_time or 1.0))
 
     @cached_property
     def _coarse(self) -> Frequencies:

@@ -44,11 +44,14 @@ def design_feedforward(
         ideal = -np.linalg.solve(own, values[:, loops, -1:])[:, :, 0] / late[:, None]
     except np.linalg.LinAlgError:
         return {}
+    if not np.diagonal(own[0]).all():
+        return {}
 
     found = {}
     for place, loop in enumerate(loops):
         at_rest, nearly = ideal[:2, place]
-        if abs(at_rest) <= abs(nearly) / 3 or abs(at_rest) < 1e-7 * np.abs(ideal[:, place]).max():
+        rounding = 1e-7 * max(np.abs(ideal[:, place]).max(), abs(values[0, loop, -1]) / abs(own[0, place, place]))
+        if abs(at_rest) <= max(abs(nearly) / 3, rounding):
             found[loop] = Feedforward(0.0)
         elif abs(at_rest - nearly) < 0.1 * abs(at_rest):
             # By Parseval's theorem this weight gives the squared error after a step, less what feedback removes.

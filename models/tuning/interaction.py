@@ -28,7 +28,7 @@ class Interaction:
     @cached_property
     def gains(self) -> Series:
         """Static gains; for an integrating path, its slope."""
-        return np.array([[path.gain if path else 0.0 for path in row] for row in self.paths]) * (self.integrators >= 0)
+        return np.array([[path.gain if path and path.num[-1] else 0.0 for path in row] for row in self.paths])
 
     @cached_property
     def integrators(self) -> Series:

@@ -1,8 +1,10 @@
 """`twin tune`"""
 
 from twin.cli.options import JsonOption, PlantArgument, PlotOption, TuningOptions, check_output_files
+from twin.models.studies.joint_tuning import JointTuning
 from twin.models.studies.tune import tune as tuned
 from twin.output.console import print_json, warn
+from twin.output.joint_tuning_report import joint_tuning_json, print_joint_tuning
 from twin.output.tuning_report import print_tuning, tuning_json
 
 
@@ -10,18 +12,19 @@ def tune(plant: PlantArgument, controller: TuningOptions, plot: PlotOption = Non
     """Work out PID settings, and how robust they are.
 
     With --kc or --kp it judges settings of your own. The same flags give the same controller in `simulate` and
-    `control`.
+    `control`. With several loops they apply to each, and the loops are judged with all of them closed.
     """
     check_output_files(plot=plot)
     tuning = tuned(plant, controller.design())
     if json:
-        print_json(tuning_json(tuning))
+        print_json(joint_tuning_json(tuning) if isinstance(tuning, JointTuning) else tuning_json(tuning))
+    elif isinstance(tuning, JointTuning):
+        print_joint_tuning(tuning)
     else:
         print_tuning(tuning)
     for warning in tuning.warnings:
         warn(warning)
     if plot:
-        from twin.output.plots import save
-        from twin.output.tuning_plot import tuning_figure
+        from twin.output import figures
 
-        save(tuning_figure(tuning), plot)
+        figures.plot(tuning, plot)

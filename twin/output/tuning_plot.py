@@ -10,8 +10,8 @@ from matplotlib.patches import Circle
 
 from twin.models.runs.result import Result
 from twin.models.signals import Mode
+from twin.models.studies.loop_tuning import Tuning
 from twin.models.studies.trials import step_trials
-from twin.models.studies.tune import Tuning
 from twin.models.tuning.open_loop import RESOLVED_PHASE, OpenLoop
 from twin.models.tuning.robustness import Robustness
 from twin.output.console import number

@@ -1,13 +1,16 @@
 """A tuning, as text or JSON."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 from typing import Any
 
 from twin.models.control.filters import LeadLag
 from twin.models.control.pid import Settings
+from twin.models.design import FEEDFORWARD_KEYS
 from twin.models.plants.survey import spread
-from twin.models.studies.tune import Tuning
+from twin.models.signals import Feedforward
+from twin.models.studies.loop_tuning import Tuning
 from twin.models.tuning.linearised import tuning_point
 from twin.output.console import console, new_table, number
 from twin.output.formulas import model_text, polynomial_text
@@ -21,7 +24,7 @@ def tuning_json(tuning: Tuning) -> dict[str, Any]:
     in_percent = replace(settings, kc=tuning.kc)
     minutes = _in_minutes(in_percent)
     return {
-        "rule": design.rule,
+        "rule": tuning.rule,
         "lambda": design.lambda_,
         "schedule": "zones" if design.zones else design.schedule or "none",
         "kc": tuning.kc,
@@ -34,6 +37,7 @@ def tuning_json(tuning: Tuning) -> dict[str, Any]:
         "filter": settings.filter and settings.filter._asdict(),
         "setpoint_filter": settings.setpoint_filter and settings.setpoint_filter._asdict(),
         "action": _action(tuning),
+        **({"feedforward": feedforward} if (feedforward := _feedforward(tuning)) else {}),
         **_forms(in_percent),
         "parallel_plant": _forms(settings)["parallel"],
         "series_plant": _forms(settings)["series"],
@@ -55,10 +59,36 @@ def tuning_json(tuning: Tuning) -> dict[str, Any]:
 
 def tuning_title(tuning: Tuning) -> str:
     design, plant = tuning.design, tuning.plant
-    lam = f" with lambda {number(design.lambda_)} s" if design.lambda_ else ""
     at = f" at {tuning_point(plant, design):g} {plant.pv.unit}" if tuning.across_range else ""
-    scheduled = ", and scheduled" if design.zones or design.schedule not in (None, "none") else ""
-    return f"{plant.name}{at}, tuned by {design.rule or 'hand'}{lam}{scheduled}"
+    return f"{plant.name}{at}, {method_text(tuning)}"
+
+
+def method_text(tuning: Tuning) -> str:
+    lam = f" with lambda {number(tuning.design.lambda_)} s" if tuning.design.lambda_ else ""
+    return f"tuned by {tuning.rule or 'hand'}{lam}{', and scheduled' * tuning.design.is_scheduled}"
+
+
+def shaping_lines(tuning: Tuning) -> Iterator[str]:
+    """What there is to a controller besides its gains."""
+    settings = tuning.settings
+    yield f"Action: {_action(tuning)} (the output {'falls' if settings.kc > 0 else 'rises'} as the PV rises)"
+    yield f"Set-point weight: b {settings.b:g}" + (f", c {settings.c:g}" if settings.td else "")
+    if settings.td:
+        lag = f"N {settings.n:.4g}, a lag of {settings.td / settings.n:.4g} s" if settings.n else "none"
+        yield f"Derivative filter: {lag}"
+    for name, shape in (("Series filter", settings.filter), ("Set-point filter", settings.setpoint_filter)):
+        if shape:
+            yield f"{name}: {_filter_text(shape)}"
+    if 0 < settings.noise_gain < math.inf and settings.td:
+        yield f"Noise gain: {number(tuning.in_percent(settings.noise_gain))}"
+    if feedforward := _feedforward(tuning):
+        name, gain = feedforward["input"], feedforward["gain"]
+        unit = next(each.unit for each in tuning.plant.free_inputs if each.name == name)
+        times = "".join(f", {key} {number(feedforward[key])} s" for key in ("lead", "lag", "delay") if feedforward[key])
+        units = f" {tuning.plant.mv.unit or 'MV'} per {unit or name}"
+        yield f"Feedforward from {name}: " + (
+            f"gain {number(gain, 5)}{units}{times}" if gain else "none, as its gain is 0"
+        )
 
 
 def print_tuning(tuning: Tuning) -> None:
@@ -82,17 +112,8 @@ def _print_settings(tuning: Tuning) -> None:
         table.add_row(unit, *(number(value, 5) for value in values))
     console.print(table)
     _print_forms(replace(settings, kc=tuning.kc))
-    meaning = "falls" if settings.kc > 0 else "rises"
-    console.print(f"Action: {_action(tuning)} (the output {meaning} as the PV rises)")
-    console.print(f"Set-point weight: b {settings.b:g}" + (f", c {settings.c:g}" if settings.td else ""))
-    if settings.td:
-        lag = f"N {settings.n:.4g}, a lag of {settings.td / settings.n:.4g} s" if settings.n else "none"
-        console.print(f"Derivative filter: {lag}")
-    for name, shape in (("Series filter", settings.filter), ("Set-point filter", settings.setpoint_filter)):
-        if shape:
-            console.print(f"{name}: {_filter_text(shape)}")
-    if 0 < settings.noise_gain < math.inf and settings.td:
-        console.print(f"Noise gain: {number(tuning.in_percent(settings.noise_gain))}")
+    for line in shaping_lines(tuning):
+        console.print(line)
 
 
 def _print_forms(settings: Settings) -> None:
@@ -137,6 +158,11 @@ def _print_range(tuning: Tuning) -> None:
     console.print(table)
     if worst.ms:
         console.print(f"Stable across the range; the worst Ms is {number(worst.ms, 3)}, at {number(worst.pv)} {unit}.")
+
+
+def _feedforward(tuning: Tuning) -> dict[str, Any] | None:
+    name, *values = (getattr(tuning.design, key) for key in FEEDFORWARD_KEYS)
+    return None if values[0] is None else {"input": name, **Feedforward(*values)._asdict()}
 
 
 def _forms(settings: Settings) -> dict[str, dict[str, float] | None]:
