@@ -79,7 +79,7 @@ async def test_each_loop_has_its_nodes_and_labels_and_the_plant_has_the_rest(ser
     assert await node("pair.left.PV").read_value() == pytest.approx(await left.read("Simulation.States.a") + 2)
     assert [await node(f"pair.Simulation.Faults.{name}.bias").read_value() for name in ("left", "right")] == [2, 0]
     assert [await each.read("Alarms.High.HighLimit") == 45 for each in (left, right)] == [False, True]
-    assert (await scrape(served, "pair.right"))["twin_pv"] == await right.read("PV")
+    assert (await scrape(served, "pair.right"))["twin_pv_ratio"] == pytest.approx(await right.read("PV") / 100)
 
     before = await right.read("PV")
     await left.write("Inputs.room", 30)
