@@ -21,13 +21,21 @@ def run(*command, cwd):
 
 
 @pytest.fixture
-def repository(tmp_path):
+def links():
+    """Whether the checkout has its symbolic links. Where they are not supported, git leaves small text files."""
+    return True
+
+
+@pytest.fixture
+def repository(tmp_path, links):
     """The working tree, committed afresh."""
     git, copy = program("git"), tmp_path / "repository"
     for name in run(git, "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT).splitlines():
-        if (ROOT / name).is_file():
-            (copy / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(ROOT / name, copy / name)
+        (copy / name).parent.mkdir(parents=True, exist_ok=True)
+        if (ROOT / name).is_symlink() and not links:
+            (copy / name).write_text(str((ROOT / name).readlink()))
+        elif (ROOT / name).exists():
+            shutil.copy(ROOT / name, copy / name, follow_symlinks=False)
     run(git, "init", cwd=copy)
     run(git, "add", ".", cwd=copy)
     run(git, "-c", "user.name=test", "-c", "user.email=test@example.invalid", "commit", "-m", "Copy", cwd=copy)
@@ -35,15 +43,13 @@ def repository(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize(("source", "links"), [("wheel", True), ("git", False)])
 def test_the_demo_and_the_plugin_run_beside_a_users_own_models_package(repository, tmp_path, source):
     location = f"git+{repository.as_uri()}"
     if source == "wheel":
         run(sys.executable, "-m", "build", "--outdir", tmp_path, cwd=repository)
         (built,) = tmp_path.glob("*.whl")
         location = built.as_uri()
-        with zipfile.ZipFile(built) as wheel:
-            assert {name.partition("/")[0] for name in wheel.namelist() if "dist-info" not in name} == {"twin"}
 
     project = tmp_path / "project"
     for package in ("models", "clients", "servers"):
@@ -59,3 +65,21 @@ def test_the_demo_and_the_plugin_run_beside_a_users_own_models_package(repositor
     example = re.search(r"```python\n(.*?)```", (ROOT / "docs/testing.md").read_text("utf-8"), re.DOTALL)[1]
     (project / "test_tank.py").write_text(example)
     assert "1 passed" in run(project / ".venv/bin/python", "-m", "pytest", "-W", "error", cwd=project)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("links", [True, False])
+def test_a_wheel_made_from_the_sdist_has_every_file_once(repository, tmp_path):
+    run(sys.executable, "-m", "build", "--outdir", tmp_path, cwd=repository)
+    files = run(
+        program("git"), "ls-files", "twin/*/*", "twin/*.*", "models", "servers", "clients", cwd=repository
+    ).split()
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        packed = [name for name in wheel.namelist() if "dist-info" not in name]
+    assert sorted(packed) == sorted(f"twin/{name.removeprefix('twin/')}" for name in files)
+
+
+def test_a_fresh_clone_runs_with_no_set_up_step(repository):
+    found = run(sys.executable, "-c", "import twin.models.errors as module; print(module.__file__)", cwd=repository)
+    assert Path(found.strip()).is_relative_to(repository)
+    assert "IAE" in run(sys.executable, "-m", "twin", "simulate", "cstr", cwd=repository)
