@@ -16,7 +16,8 @@ from tests.harness.threaded import served_in_thread
 from tests.harness.waiting import until
 from twin import TwinError
 from twin.clients.connection import LoginError, UnreachableError, connect
-from twin.servers.access import certificates, gate
+from twin.local import certificates
+from twin.servers.access import gate
 from twin.servers.access.trust import TrustList
 from twin.servers.access.users import Users
 

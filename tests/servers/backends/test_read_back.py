@@ -125,7 +125,7 @@ def test_the_freeze_watch_can_be_turned_off(new_site):
 
 @pytest.mark.parametrize(("rounding", "seen", "position"), [(0, 41.6, 42), (0, 40, 40), (5, 40, 42), (5, 30, 30)])
 def test_the_written_value_is_reported_within_the_registers_steps(rounding, seen, position):
-    read_back = ReadBack(patience=3)
+    read_back = ReadBack(watchdog_time=3)
     read_back.wrote(42, now=0)
     read_back.saw(seen, rounding, now=2)
     assert read_back.position == position

@@ -94,14 +94,14 @@ def first_alarm(samples, max_age=None, skew=0.0):
     timed = [
         (value, stamp + skew, now + skew, now) for (value, stamp), now in zip(samples, count(0, 0.5), strict=False)
     ]
-    found = verdicts(StampWatch(max_age, patience=3).check, timed)
+    found = verdicts(StampWatch(max_age, watchdog_time=3).check, timed)
     return next((index / 2 for index, status in enumerate(found) if status), None)
 
 
 def test_a_counter_is_believed_only_while_it_changes():
     counts = [(7, 0), (7, 1), (65535, 2), (0, 3), (0, 6), (0, 6.1), (float("nan"), 7), (1, 8)]
     waiting, stopped = Status.BAD_WAITING_FOR_INITIAL_DATA, Status.BAD_DEVICE_FAILURE
-    found = verdicts(CounterWatch(patience=3).check, [(value, None, now) for value, now in counts])
+    found = verdicts(CounterWatch(watchdog_time=3).check, [(value, None, now) for value, now in counts])
     assert found == [waiting, waiting, None, None, None, stopped, stopped, None]
 
 
@@ -127,9 +127,9 @@ def test_a_slow_cycle_that_stops_is_noticed():
 
 
 def test_a_limit_on_a_timestamp_that_is_missing_is_a_mistake():
-    StampWatch(None, patience=3).check(100, None, 0, 0)
+    StampWatch(None, watchdog_time=3).check(100, None, 0, 0)
     with pytest.raises(LinkError, match=r"leave out pv\.max_age"):
-        StampWatch(5, patience=3).check(100, None, 0, 0)
+        StampWatch(5, watchdog_time=3).check(100, None, 0, 0)
 
 
 @pytest.mark.parametrize("noise", [0, 0.05, 0.2, 1, 5])
