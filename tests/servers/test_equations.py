@@ -9,13 +9,12 @@ from tests.harness.in_process import run, run_json
 from tests.harness.interruptions import Interrupted
 from tests.harness.offline_rig import OfflineRig
 from tests.harness.page import open_page, visit
-from tests.harness.refusals import refusal
 from tests.harness.typed_plants import REACTOR, TANK, table
 from tests.harness.user_project import run_pytest
 from tests.harness.waiting import until, until_node
 from twin import Faults, load_plant
 from twin.models.plants.plant import ONLY
-from twin.models.signals import Mode
+from twin.models.signals import Mode, Status
 
 
 def numbers(found, place=""):
@@ -78,7 +77,7 @@ async def test_one_that_fails_turns_bad_and_harms_no_other(serve, open_plant, ca
     own, tank = await open_plant(served, "own"), await open_plant(served, "tank")
     await own.write("OP", 0)
     await until_node(own, "ActualMode", Mode.SAFE)
-    assert await refusal(own.read("PV")) == "BadDeviceFailure"
+    assert (await own.read_with_status("PV")).status == Status.BAD_DEVICE_FAILURE
     failed_at = await tank.read("Time")
     await until(lambda: tank.read("Time"), lambda time: time > failed_at + 5)
     assert (await tank.read("PV"), await tank.read("ActualMode")) == (116, Mode.MANUAL)
@@ -91,7 +90,7 @@ async def test_one_that_fails_turns_bad_and_harms_no_other(serve, open_plant, ca
 async def test_it_is_calibrated_and_the_new_file_is_served(twin, serve, open_plant, tmp_path):
     log, fitted = tmp_path / "log.csv", tmp_path / "fitted.toml"
     tour = ("--setpoints", "0:190,80:70,160:116", "--duration", 220, "--fault", "noise=0.3")
-    run("simulate", TANK, *tour, "--parameters", "0:valve_coefficient=8.5", "--out", log)
+    run("simulate", TANK, *tour, "--parameters", "0:valve_coefficient=8.5", "--csv", log)
     await asyncio.to_thread(run, "calibrate", TANK, log, "--out", fitted)
     assert load_plant(fitted).parameter("valve_coefficient") == pytest.approx(8.5, rel=0.02)
     tank = await open_plant(await serve({"tank": {"model": str(fitted)}}, lockstep=True), "tank")

@@ -18,9 +18,9 @@ from twin.models.plants.stiff import integrate_stiff
 
 MAX_DEFINITIONS = 500
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
-WORK = 3_000_000
-"""The most operations in one sample, which take about 0.1 s. A server scans all its plants on one thread."""
-PER_EVALUATION, PER_SIGNAL = 50, 10
+WORK = 6_000_000
+"""The most operations in one sample, which take up to about 0.1 s. A server scans all its plants on one thread."""
+PER_EVALUATION, PER_SIGNAL = 130, 10
 """What the integrators add to an evaluation of the rates, in operations."""
 EXPLICIT_STEPS = 200
 """Of six evaluations each. A sample that needs more is taken to be stiff."""

@@ -241,14 +241,14 @@ def test_new_parameters_are_bound_once_to_the_same_code(tanh_calls):
 
 
 def test_the_work_of_a_sample_is_bounded(tanh_calls):
-    """The largest plant chatters: 5,000 operations can be worked out about 500 times in 0.1 s."""
+    """The largest plant chatters: 5,000 operations can be worked out about 1,500 times in 0.1 s."""
     filler = "+".join(["x0 * 0"] * 22)
     states = {"x0": "tanh(u) - x0 if u else -sign(x0)"} | {f"x{n}": f"x0 - x{n} + {filler}" for n in range(1, 99)}
     plant = typed({**states, "counted": "tanh(x0) - counted"}, "x0")
     tanh_calls.clear()
     with pytest.raises(InputError, match=r"^states\.x0: one sample takes too many steps"):
         open_loop(plant, [0])
-    assert 100 < len(tanh_calls) < 600
+    assert 100 < len(tanh_calls) < 1500
 
 
 def test_a_plant_that_has_run_can_be_pickled():
