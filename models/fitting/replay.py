@@ -38,11 +38,11 @@ class Replay:
             min(value, each.range[1]) if each.range else value for value, each in zip(first, plant.states, strict=True)
         ]
         pvs = [measure(state, earlier)]
-        sensed = _sensed_state(plant) if self._guidance else None
+        sensed, slope = _sensed_state(plant) if self._guidance else (None, 1.0)
         for mv, seconds, logged in zip(mvs.tolist(), self._seconds, self.kept.pv.tolist(), strict=False):
             if sensed is not None and logged == logged:
                 state = list(state)
-                state[sensed] -= math.expm1(-self._guidance * seconds) * (logged - pvs[-1])
+                state[sensed] -= math.expm1(-self._guidance * seconds) * (logged - pvs[-1]) / slope
             state = advance(state, mv, seconds)
             pvs.append(measure(state, mv))
         return np.array(pvs)
@@ -64,8 +64,15 @@ def needed_guidance(plant: Plant, experiment: Experiment) -> float:
     return GUIDANCE * growth
 
 
-def _sensed_state(plant: Plant) -> int:
-    """The state that moves the PV most."""
+def _sensed_state(plant: Plant) -> tuple[int | None, float]:
+    """The state that moves the PV most, and the PV's slope along it."""
     rest = list(plant.steady_state(plant.operating_point).state)
-    nudged = [[value + 1e-3 * (place == index) for place, value in enumerate(rest)] for index in range(len(rest))]
-    return int(np.argmax([plant.measure(state) for state in nudged]))
+    nudges = [1e-3 * size for size in plant.process.sizes(rest) or [1.0] * len(rest)]
+    moves = [
+        plant.measure([*rest[:place], rest[place] + nudge, *rest[place + 1 :]]) - plant.measure(rest)
+        for place, nudge in enumerate(nudges)
+    ]
+    if not any(moves):
+        return None, 1.0
+    place = int(np.argmax(np.abs(moves)))
+    return place, moves[place] / nudges[place]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from twin.models.errors import InputError
 from twin.models.plants.plant import Plant
-from twin.models.plants.quantities import Quantity
+from twin.models.plants.quantities import MAX_STATE, Quantity
 from twin.models.tables import suggest
 
 FACTOR = 5.0
@@ -72,10 +72,11 @@ def changes(values: Mapping[str, float]) -> dict[str, object]:
 
 def start_unknowns(plant: Plant, pv: float, mv: float) -> list[Unknown]:
     """The first state, and the input before the log began, which a dead time still passes on."""
-    unknowns = []
-    for state, value in zip(plant.states, resting_state(plant, pv), strict=True):
-        low, high = state.range or (-math.inf, math.inf)
-        width = high - low if state.range else plant.pv.width
+    unknowns, rest = [], resting_state(plant, pv)
+    sizes = plant.process.sizes(rest) or [plant.pv.width] * len(rest)
+    for state, value, size in zip(plant.states, rest, sizes, strict=True):
+        low, high = (limit if abs(limit) < MAX_STATE else limit * math.inf for limit in state.limits)
+        width = high - low if high - low < math.inf else size
         scale = max(min(abs(value), width), width / 100)
         # A tank may come out taller than it began, so only the floor binds.
         unknowns.append(Unknown(state.name, state.unit, max(value, low), low, high + width, scale))
@@ -93,7 +94,7 @@ def resting_state(plant: Plant, pv: float) -> Sequence[float]:
 def _parameter(plant: Plant, quantity: Quantity) -> Unknown:
     name, unit = quantity.name, quantity.unit
     value, (least, most) = plant.parameter(name), _allowed(plant, name)
-    span = next((span.width for span in (plant.mv, plant.pv) if span.unit == unit), None)
+    span = next((span.width for span in (plant.mv, plant.pv) if unit and span.unit == unit), None)
     if value > 0 and (least >= 0 or span is None) and (least, most) != (0, 1):
         return Unknown(name, unit, value, max(value / FACTOR, least), min(value * FACTOR, most))
     reach = 1.0 if (least, most) == (0, 1) else SPAN_SHARE * span if span else abs(value) or 1.0

@@ -105,6 +105,8 @@ def _faults(name: str, tables: Mapping[str, LoopTable], process: StatedProcess) 
             found.append(f"{key}: the plant has no {kind} {value!r:.60}; {suggest(value[:60], known)}")
         elif key in ("pv", "mv") and known[value].range is None:
             found.append(f"{key}: {kind}s.{value} needs a `range`, since a loop uses it")
+        elif key == "drifts" and not known[value].value:
+            found.append(f"drifts: a drift is a share of the parameter's value, and {value} is 0")
         elif key != "drifts" and first != name:
             found.append(f"{key}: the loop {first} has {value!r} already")
     if table.drives and tables[chain(name, tables)[-1]].drives in tables:

@@ -84,6 +84,10 @@ class Process(ABC):
         """The dead time from the input to the output."""
         return self.taps[pair.input].dead_time
 
+    def sizes(self, state: State) -> Values | None:
+        """What is usual for each state, around this one. None where the PV's span is as good a guide."""
+        return None
+
     def begin(self, start: Equilibrium) -> State:
         """The state for a new simulation."""
         return start.state

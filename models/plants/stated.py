@@ -115,6 +115,9 @@ class StatedProcess(Table, Process):
         widths = (state.limits[1] - state.limits[0] for state in self.states)
         return [_size(width, value) for width, value in zip(widths, self.guess, strict=True)]
 
+    def sizes(self, state: State) -> Values:
+        return [max(scale, abs(value)) for scale, value in zip(self.scales, state, strict=True)]
+
     def rates(self) -> Rates:
         """Per second. A state that presses against one of its limits has a rate of 0."""
         advance, glimpse = self.stepper(), GLIMPSE * self.sample_time

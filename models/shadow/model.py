@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
 from operator import add
 
 from twin.models.errors import InputError
@@ -30,10 +32,11 @@ class DriftingModel:
         self._lines, self._is_fed = DelayLines(plant.process.taps, plant.start.inputs, plant.sample_time), False
         self._limits = [state.range or (-math.inf, math.inf) for state in plant.states] + [(-MAX_DRIFT, MAX_DRIFT)]
         self._rest = plant.steady_state(plant.operating_point)
-        self.scales = [
+        sizes = plant.process.sizes(self._rest.state) or [
             plant.pv.width if state.unit == plant.pv.unit else abs(value) or plant.pv.width
             for state, value in zip(plant.states, self._rest.state, strict=True)
-        ] + [1.0]
+        ]
+        self.scales = [*sizes, 1.0]
 
     @property
     def memory(self) -> int:
@@ -84,14 +87,34 @@ class DriftingModel:
     def measure(self, unknowns: Sequence[float]) -> tuple[float, list[float]]:
         """The PV, and its slope along each unknown."""
 
-        def measure(state: State) -> float:
-            return self.plant.process.measure(state, self._lines.values)[self._output]
+        def measure(unknowns: Sequence[float]) -> float:
+            return self._pv(unknowns[:-1], unknowns[-1] if self._drift_is_measured else 0.0)
 
-        pv, nudges = measure(unknowns[:-1]), (self._nudged(unknowns, index) for index in range(len(unknowns) - 1))
-        return pv, [(measure(nudged[:-1]) - pv) / nudge for nudged, nudge in nudges] + [0.0]
+        pv, nudges = measure(unknowns), (self._nudged(unknowns, index) for index in range(len(unknowns)))
+        return pv, [(measure(nudged) - pv) / nudge for nudged, nudge in nudges]
 
     def confine(self, unknowns: Sequence[float]) -> list[float]:
         return [min(max(value, low), high) for value, (low, high) in zip(unknowns, self._limits, strict=True)]
+
+    @cached_property
+    def _drift_is_measured(self) -> bool:
+        """Whether the drift moves the PV at once, as a sensor's gain does. Mostly it acts only through the states."""
+        pv = self._pv(self._rest.state, 0.0)
+        for drift in (NUDGE, -NUDGE):  # the parameter may stand at one of its limits
+            with suppress(InputError):
+                return self._pv(self._rest.state, drift) != pv
+        return False
+
+    def _pv(self, state: State, drift: float) -> float:
+        process, taps = self.plant.process, self._lines.values
+        if drift and self._name:
+            process = self.plant.assuming(self.parameter(drift)).process
+        elif drift:
+            taps = list(map(add, taps, self._offsets(drift)))
+        return process.measure(state, taps)[self._output]
+
+    def _offsets(self, drift: float) -> list[float]:
+        return [drift * self.plant.mv.width * (tap.input == self._input) for tap in self.plant.process.taps]
 
     def _nudged(self, unknowns: Sequence[float], index: int) -> tuple[list[float], float]:
         nudge, nudged = NUDGE * self.scales[index], list(unknowns)
@@ -106,5 +129,5 @@ class DriftingModel:
     def _stepper(self, drift: float) -> Advance:
         if self._name:
             return self.plant.assuming(self.parameter(drift)).process.stepper()
-        offsets = [drift * self.plant.mv.width * (tap.input == self._input) for tap in self.plant.process.taps]
+        offsets = self._offsets(drift)
         return lambda state, taps, seconds: self._nominal(state, list(map(add, taps, offsets)), seconds)
