@@ -37,6 +37,8 @@ class Easing:
         self._seconds, self._step, self._passed = seconds, plant.step_size, 0.0
         holding = plant.mv.to_percent(plant.holding_mv(sp))
         self._safe_way = math.copysign(1, (plant.safe_op - holding) * plant.linearise(sp).direction)
+        if plant.is_linear:  # it is as unstable that way, and a set point that went along would never catch it
+            self._safe_way = 0.0
 
     def follow(self, sp: float, pv: float, dt: float) -> float:
         """A reactor that has burnt its reactant goes on cooling for a while. The way back begins where that ends."""
