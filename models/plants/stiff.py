@@ -54,10 +54,11 @@ def integrate_stiff(
     for absolute, share in zip(_tolerances(states, scales, state), ATTEMPTS, strict=True):
         start = [_stirred(value, each, generator) for value, each in zip(state, absolute, strict=True)]
         trials.left, start = round(share * evaluations), start if trials.works_at(start) else list(state)
-        options = {"rtol": TOLERANCE, "atol": absolute, "tcrit": (time,), "mxstep": evaluations}
-        with suppress(_SpentError, ODEintWarning), warnings.catch_warnings(action="error", category=ODEintWarning):
-            end: State = odeint(trials, start, (0.0, time), h0=FIRST_STEP * time, **options)[1].tolist()
-            if trials.works_at(end):
+        options = {"rtol": TOLERANCE, "atol": absolute, "h0": FIRST_STEP * time, "mxstep": evaluations}
+        with suppress(_SpentError), warnings.catch_warnings(action="ignore", category=ODEintWarning):
+            path, report = odeint(trials, start, (0.0, time), tcrit=(time,), full_output=True, **options)
+            end: State = path[1].tolist()
+            if "successful" in report["message"] and trials.works_at(end):
                 return end
     if trials.failed_at is not None:
         raise blame(trials.failed_at, taps)
