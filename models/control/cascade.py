@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from twin.models.control.causes import Cause
 from twin.models.control.faceplate import Faceplate
+from twin.models.plants.description import LoopDescription
 from twin.models.plants.plant import AnyPlant
 from twin.models.plants.survey import working_point
 from twin.models.signals import Mode
@@ -15,9 +16,7 @@ class Cascade:
         """Outermost first."""
         self._faceplates = faceplates
         self._links = list(pairwise(faceplates.items()))[::-1]
-        self._directions = {
-            name: each.plant.linearise(working_point(each.plant)).direction for _, (name, each) in self._links
-        }
+        self._directions = {name: _direction(each.plant) for _, (name, each) in self._links}
         for (_, outer), (_, inner) in self._links:
             inner.outer, outer.tracking = outer, True
 
@@ -51,6 +50,13 @@ class Cascade:
                 inner.follow(span.from_percent(outer.op))
             is_short = pv is not None and (inner.sp - pv) * stuck > 0
             outer.achieved = min(max(span.to_percent(pv or 0.0), 0.0), 100.0) if is_short else None
+
+
+def _direction(inner: LoopDescription) -> int:
+    """The way in which its output follows its set point. Where it leaves a runaway to the outer loop, that is the way
+    in which the PV first moves."""
+    model = inner.linearise(working_point(inner))
+    return (1 if model.num[0] * model.den[0] > 0 else -1) if model.runs_away_when_held else model.direction
 
 
 def cascades(plant: AnyPlant, faceplates: Mapping[str, Faceplate]) -> list[Cascade]:

@@ -75,6 +75,11 @@ class LinearModel:
         return any(pole.real > 1e-9 * abs(pole) for pole in poles)
 
     @property
+    def runs_away_when_held(self) -> bool:
+        """Whether it is unstable, and would be so behind its PV even if that were held perfectly."""
+        return self.unstable and any(zero.real > 0 for zero in self.zeros)
+
+    @property
     def integrators(self) -> int:
         return len(self.den) - len(trim(self.den[::-1]))
 
