@@ -31,16 +31,22 @@ class Detuned(NamedTuple):
 
 def ziegler_nichols(model: LinearModel, judged: LinearModel, per_percent: float = 1.0) -> Settings:
     """Where BLT starts from. `judged` is the model with its sampling, and `per_percent` the MV's span over the PV's."""
-    gain, period = ultimate(judged)
+    gain, period = _ultimate(model, judged, per_percent)
+    # Detuning does not improve an integrating loop's damping, so that starts from Tyreus and Luyben's settings.
+    return Settings(gain / 3.2, 2.2 * period) if model.integrators else Settings(gain / 2.2, period / 1.2)
+
+
+def _ultimate(model: LinearModel, judged: LinearModel, per_percent: float) -> tuple[float, float]:
+    sampled = ultimate(judged)
     with suppress(InputError):
-        if judged == model or ultimate(model)[0] / gain < 2:
-            return Settings(gain / 2.2, period / 1.2)
+        if judged == model or ultimate(model)[0] / sampled[0] < 2:
+            return sampled
     lags = [1 / abs(pole) for pole in model.poles if pole]
     if model.integrators:  # the time in which the whole output takes the PV across its span
         lags = [abs(model.gain * per_percent) ** (-1 / model.integrators)]
     with suppress(InputError):
-        gain, period = ultimate(replace(model, dead_time=max(judged.dead_time, STAND_IN_DELAY * max(lags, default=0))))
-    return Settings(gain / 2.2, period / 1.2)
+        return ultimate(replace(model, dead_time=max(judged.dead_time, STAND_IN_DELAY * max(lags, default=0))))
+    return sampled
 
 
 def blt(network: Network, starts: Mapping[int, Settings], inner: InAuto) -> Detuned:

@@ -16,6 +16,7 @@ from twin.models.tuning.blt import blt
 from twin.models.tuning.build import build_pid
 from twin.models.tuning.closed_loops import stable_when_sampled
 from twin.models.tuning.feedforward import design_feedforward
+from twin.models.tuning.inner_default import inner_table
 from twin.models.tuning.inner_loop import outer_model
 from twin.models.tuning.network import InAuto, Network, network_of, paths_from
 from twin.models.tuning.pairing import Pairings
@@ -69,6 +70,7 @@ class _Describer:
             self.charts[place] = loop.charted(partial(outer_model, loop, inside)) if inside else loop.chart
             if loop.is_inner:
                 with suppress(InputError):
+                    self._change(place, controller=inner_table(self.charts[place]))
                     self.tune_together([place])
         with suppress(InputError):
             for group in self.network.groups if len(self._loops) > 1 else ():

@@ -27,7 +27,9 @@ def print_joint_tuning(joint: JointTuning) -> None:
     for name, tuning in joint.loops.items():
         table, settings = joint.plant.tables[name], tuning.settings
         moved = table.mv or f"the set point of {table.drives}"
-        console.print(f"{tuning.plant.name} holds {table.pv} by {moved}; {method_text(tuning)}", style="bold")
+        is_designed = tuning.design.kc and tuning.design.kc == tuning.plant.controller.kc != table.controller.kc
+        method = "tuned for its quick response" if is_designed else method_text(tuning)
+        console.print(f"{tuning.plant.name} holds {table.pv} by {moved}; {method}", style="bold")
         console.print(f"Model{f' with {table.drives} closed' * bool(table.drives)}: {model_text(tuning.model)}")
         own = f"{tuning.plant.mv.unit or 'MV'} per {tuning.plant.pv.unit or 'PV'}"
         console.print(f"Kc in the plant's units: {number(settings.kc, 5)} {own}")
