@@ -103,7 +103,7 @@ class TransferMatrix(StatedProcess):
         for output, name in enumerate(self.outputs):
             if ramps := self._ramps(output):
                 slopes = [shares.pop(pair) for pair in ramps]
-                if abs(sum(slopes)) > 1e-9 * sum(map(abs, slopes)):
+                if abs(sum(slopes)) > self._rounding(ramps):
                     raise NoRestError(f"outputs.{name} integrates, and does not rest at these inputs")
                 level = wanted.get(output, before[output] - origins[output])
                 shares[ramps[0]] = level - sum(share for pair, share in shares.items() if pair.output == output)
@@ -115,20 +115,28 @@ class TransferMatrix(StatedProcess):
         import numpy as np
 
         gains, targets = np.zeros((len(wanted), len(moves))), np.zeros(len(wanted))
+        roundings = []
         for row, (output, value) in enumerate(wanted.items()):
             ramps = self._ramps(output)
             targets[row] = 0.0 if ramps else value
-            for pair in ramps or (pair for pair in self._models if pair.output == output):
-                gains[row, pair.input] = self._gain(pair)
+            pairs = ramps or [pair for pair in self._models if pair.output == output]
+            gains[row, [pair.input for pair in pairs]] = [self._gain(pair) for pair in pairs]
+            roundings.append(self._rounding(pairs))
         found = np.array(moves)
         found[free] += np.linalg.lstsq(gains[:, free], targets - gains @ found, rcond=1e-12)[0]
-        if (np.abs(gains @ found - targets) > 1e-9 * (np.abs(gains) @ np.abs(found) + np.abs(targets))).any():
+        if (np.abs(gains @ found - targets) > roundings + 1e-9 * np.abs(targets)).any():
             raise NoRestError("no steady state has this value; check that the loop's input can hold it")
         return list(found.tolist())
 
     def _gain(self, pair: Pair) -> float:
         model = self._models[pair]
         return model.gain if model.num[-1] else 0.0
+
+    def _rounding(self, pairs: list[Pair]) -> float:
+        """What may be left of a sum over these paths that should be zero."""
+        inputs = list(self.inputs.values())
+        ranges = (inputs[pair.input].range or (0.0, 1.0) for pair in pairs)
+        return 1e-9 * sum(abs(self._gain(pair)) * (high - low) for pair, (low, high) in zip(pairs, ranges, strict=True))
 
     def _ramps(self, output: int) -> list[Pair]:
         return [pair for pair, model in self._models.items() if pair.output == output and model.integrators]

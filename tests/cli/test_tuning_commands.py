@@ -7,6 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 import twin
+from tests.harness.presets import ONE_LOOP, SEVERAL_LOOPS
 from twin.cli import app
 from twin.models.plants.catalogue import preset_names
 from twin.output import progress
@@ -103,8 +104,37 @@ def test_a_runaway_still_gives_json():
 def test_plants_lists_the_presets_and_shows_each():
     assert [plant["name"] for plant in as_json("plants")["plants"]] == preset_names()
     assert "cstr-kravaris" in run("plants").stdout
-    for name in [*preset_names(), "1/s(s^2+s+1)"]:
+    for name in [*ONE_LOOP, "wood-berry.top", "1/s(s^2+s+1)"]:
         assert "Steady states" in run("plants", name).stdout
+    for name in SEVERAL_LOOPS:
+        assert "Gains in % per %" in run("plants", name).stdout
+
+
+def test_plants_shows_how_loops_interact_and_warns_of_a_poor_pairing():
+    shown = run("plants", "quadruple-tank-nmp")
+    assert "Best pairing: level1 with pump2, level2 with pump1" in shown.stdout
+    assert "the pairing is poor" in shown.stderr
+    found = as_json("plants", "wood-berry")
+    assert (list(found["loops"]), found["warnings"]) == (["top", "bottom"], [])
+    assert found["interaction"]["gains"] == [[12.8, -18.9], [6.6, -19.4]]
+
+
+def test_a_loop_of_ones_own_shows_its_signals():
+    found = as_json("plants", "quadruple-tank.left")
+    assert (found["pv"], found["parameters"]["k1"]) == ({"unit": "cm", "range": [0, 20]}, 3.33)
+    assert found["steady_state"]["inputs"] == pytest.approx({"pump1": 3, "pump2": 3})
+
+
+def test_several_loops_are_tuned_shown_and_drawn(tmp_path):
+    found = as_json("tune", "wood-berry", "--feedforward", "feed", "--plot", tmp_path / "loops.png")
+    top = found["loops"]["top"]
+    assert (found["stable"], top["rule"], top["feedforward"]["input"]) == (True, "blt", "feed")
+    assert (found["peak"], top["kc_plant"], top["ms_together"]) == pytest.approx((4, 0.375, 1.35), rel=0.002)
+    assert (tmp_path / "loops.png").read_bytes().startswith(b"\x89PNG")
+    shown = run("tune", "wood-berry", "--feedforward", "feed").stdout
+    assert "Feedforward from feed: gain 0.15286" in shown
+    assert "stable together" in shown
+    assert "UNSTABLE together" in run("tune", "wood-berry", "--kc", 20, "--ti", 100).stdout
 
 
 @pytest.mark.parametrize(

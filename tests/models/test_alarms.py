@@ -57,11 +57,11 @@ def test_only_the_occurrence_that_was_seen_can_be_acknowledged():
 
 @pytest.mark.parametrize("preset", preset_names())
 def test_a_preset_at_rest_has_no_alarm(preset):
-    plant = load_plant(preset)
-    alarms = Alarms(alarm_settings(plant))
-    for time in (0, 1e9):
-        alarms.observe(plant.operating_point, Faceplate(plant, plant.operating_point), time)
-    assert not any(alarm.active for alarm in alarms.values())
+    for loop in load_plant(preset).loops.values():
+        alarms = Alarms(alarm_settings(loop))
+        for time in (0, 1e9):
+            alarms.observe(loop.operating_point, Faceplate(loop, loop.operating_point), time)
+        assert not any(alarm.active for alarm in alarms.values())
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,9 @@ import random
 import pytest
 
 from tests.harness.offline_rig import OfflineRig
+from tests.harness.presets import ONE_LOOP
 from twin import load_plant
-from twin.models.plants.catalogue import plant_from_table, preset_names
+from twin.models.plants.catalogue import plant_from_table
 from twin.models.plants.simulator import Faults, Simulator
 from twin.models.shadow.observer import Estimate, Observer
 
@@ -123,7 +124,7 @@ def test_a_transfer_function_has_a_verdict_but_no_parameter():
     assert [observer.observe(60, simulator.advance(60).value) for _ in range(1000)][-1][3:] == ({}, True)
 
 
-@pytest.mark.parametrize("name", preset_names())
+@pytest.mark.parametrize("name", [*ONE_LOOP, "quadruple-tank.left", "cstr-jacketed.jacket", "wood-berry.top"])
 def test_nonsense_never_raises_and_never_gives_nan(name):
     plant, rng = load_plant(name), random.Random(5)
     observer, (low, high) = Observer(plant), plant.pv.range

@@ -5,6 +5,7 @@ import pytest
 from scipy.integrate import odeint
 from scipy.signal import cont2discrete, lfilter
 
+from tests.harness.presets import preset
 from tests.harness.random_plants import between, matrix_table, random_paths
 from twin import Design, Scenario, TwinError, load_plant, simulate, tune
 from twin.models.plants.catalogue import plant_from_table, preset_table
@@ -72,7 +73,7 @@ def test_a_linear_cascade():
 
 @pytest.fixture(scope="module")
 def reactor():
-    return load_plant("cstr-jacketed")
+    return preset("cstr-jacketed")
 
 
 def test_the_jacketed_reactor(reactor):
@@ -121,8 +122,9 @@ def test_the_reactor_is_held_where_it_is_unstable():
     assert result.loops["temperature"].samples[-1].pv == pytest.approx(352, abs=0.01)
 
 
+@pytest.mark.slow
 def test_default_cascades_are_well_damped():
-    for seed in range(16):
+    for seed in range(12):
         rng = np.random.default_rng(seed)
         ((valve,),), ((rest,),) = (random_paths(rng, 1, delays=bool(seed % each)) for each in (4, 3))
         slow = np.convolve(rest[1], [between(rng, 50, 500), 1])

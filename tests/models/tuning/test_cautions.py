@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
 
+from tests.harness.presets import ONE_LOOP, SEVERAL_LOOPS, preset
 from tests.harness.waiting import until_node
 from tests.models.tuning.batches import case
 from twin import Design, Scenario, load_plant, simulate
-from twin.models.plants.catalogue import preset_names
 from twin.models.runs.cautions import cautions, unstable_stretches
+from twin.models.runs.offline import Simulation
+from twin.models.tuning.describe import describe
 from twin.models.tuning.tuner import resolve
 
 TANK = load_plant("conical-tank")
@@ -55,9 +57,15 @@ def test_a_step_of_a_parameter_counts(plant, name):
         assert (f"once {name} is" in said(load_plant(plant), Design(), scenario)) == warned
 
 
-@pytest.mark.parametrize("name", preset_names())
+@pytest.mark.parametrize("name", ONE_LOOP)
 def test_a_preset_runs_without_a_warning(name):
     assert not said(load_plant(name), Design(), Scenario())
+
+
+@pytest.mark.parametrize("name", SEVERAL_LOOPS)
+def test_so_does_one_with_several_loops_both_offline_and_as_each_controller_sees_it(name):
+    assert not Simulation(preset(name)).warnings()
+    assert not any(said(loop, Design(), Scenario()) for loop in describe(preset(name)).values())
 
 
 async def test_a_live_run_is_warned_when_an_operator_sends_it_there(twin, serve, open_plant):

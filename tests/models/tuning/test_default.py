@@ -7,10 +7,10 @@ import control
 import numpy as np
 import pytest
 
+from tests.harness.presets import ONE_LOOP
 from tests.models.tuning import batches
 from tests.models.tuning.batches import case
 from twin import Design, Scenario, TwinError, load_plant, simulate, tune
-from twin.models.plants.catalogue import preset_names
 from twin.models.signals import Mode
 from twin.models.tuning.open_loop import OpenLoop
 from twin.models.tuning.rules import choose_rule, rule_settings
@@ -170,7 +170,7 @@ def test_a_ramp_takes_the_reactor_from_one_steady_state_to_the_next(plant, setpo
     assert pv[-1] == pytest.approx(setpoint, abs=0.05)
 
 
-@pytest.mark.parametrize("name", preset_names())
+@pytest.mark.parametrize("name", [*ONE_LOOP, "quadruple-tank.left", "quadruple-tank-nmp.right"])
 def test_a_preset_keeps_its_own_table(name):
     plant = load_plant(name)
     assert resolve(plant, Design()).model_dump(exclude={"rule"}) == plant.controller.model_dump(exclude={"rule"})

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.harness.presets import ONE_LOOP, SEVERAL_LOOPS, preset
 from twin import Design, Scenario, TwinError, load_plant, simulate, tune
 from twin.cli.options import RULE_HELP
-from twin.models.plants.catalogue import preset_names
 from twin.models.tuning.build import build_controller
 from twin.models.tuning.rules import RULES
 
@@ -148,12 +148,20 @@ def test_kumars_rule_warns_of_the_time_unit():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", preset_names())
+@pytest.mark.parametrize("name", ONE_LOOP)
 def test_every_presets_default_is_robust_and_settles(name):
     tuning = tune(name)
     assert tuning.robustness.ms < 2.4
     assert not tuning.unstable_ranges
     assert simulate(name).scores.steps[0].settling_time > 0
+
+
+@pytest.mark.parametrize("name", SEVERAL_LOOPS)
+def test_every_presets_loops_are_robust_together_and_settle(name):
+    joint = tune(preset(name))
+    assert joint.stable
+    assert max(joint.ms.values()) < 2
+    assert next(iter(simulate(joint.plant).loops.values())).scores.steps[0].settling_time > 0
 
 
 @pytest.mark.slow

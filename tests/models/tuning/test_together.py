@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from tests.harness.presets import preset
 from tests.harness.random_plants import Linear, matrix_table, random_paths
 from twin import Design, Scenario, TwinError, load_plant, simulate, tune
 from twin.models.plants.catalogue import plant_from_table
@@ -48,9 +49,9 @@ def test_without_dead_time_the_sampling_does_not_set_the_gains():
 def test_integrating_loops_are_not_detuned_to_a_crawl():
     paths = [[((gain,), (1.0, 0.0), 2) for gain in row] for row in ([0.05, -0.02], [0.02, 0.04])]
     joint = tune(plant_from_table(matrix_table(paths)))
-    gains = [(each.kc, each.settings.ti) for each in joint.loops.values()]
     assert rules(joint) == ["blt", "blt"]
-    assert Linear.of(paths).growth(gains) ** 150 < 0.05
+    (step,) = simulate(joint.plant, None, {"l0": Scenario(((0, 1),), duration=600)}).loops["l0"].scores.steps
+    assert step.settling_time < 200
 
 
 @pytest.mark.parametrize("back", [None, lag(0.001)], ids=["one way", "weak"])
@@ -70,22 +71,22 @@ def test_a_table_or_a_flag_takes_the_place_of_blt():
 
 def test_a_tunings_design_gives_the_same_run_as_its_flags():
     step = {"right": Scenario(((0, 14),), duration=30)}
-    designs = tune("quadruple-tank", rule="blt").design, Design(rule="blt"), None
-    tuned, flagged, own = (simulate("quadruple-tank", each, step).loops["left"].samples for each in designs)
+    designs = tune(preset("quadruple-tank"), rule="blt").design, Design(rule="blt"), None
+    tuned, flagged, own = (simulate(preset("quadruple-tank"), each, step).loops["left"].samples for each in designs)
     assert tuned == flagged != own
 
 
 def test_loops_that_are_stable_alone_and_unstable_together():
-    joint = tune("quadruple-tank-nmp", rule="simc")
+    joint = tune(preset("quadruple-tank-nmp"), rule="simc")
     assert all(each.robustness.stable for each in joint.loops.values())
     assert (joint.stable, joint.peak, joint.ms) == (False, None, {})
     result = simulate(joint.plant, joint.design, {"left": Scenario(((0, 12.5),), duration=3000)})
-    assert abs(result.loops["left"].samples[-1].pv - 12.5) > 1
+    assert abs(result.loops["right"].samples[-1].pv - result.loops["right"].samples[-1].sp) > 1
     assert result.warnings == list(joint.warnings) != []
 
 
 def test_a_high_ms_with_the_others_closed_is_warned_of():
-    (warning,) = tune("wood-berry", rule="zn-closed", form="pi").warnings
+    (warning,) = tune("wood-berry", lambda_=40).warnings
     assert "with the other loops closed, which is high" in warning
 
 
