@@ -55,10 +55,11 @@ def joint_trials(joint: JointTuning) -> dict[str, Mapping[str, Result]]:
     steps[f"Load of {typical_load(loops[name]):g} % on {name}"] = {
         name: Scenario(loads=((0.0, typical_load(loops[name])),))
     }
+    work = max(len(loops), len(plant.process.taps) / 4)  # of one sample, against that of a single loop
     trials: dict[str, Mapping[str, Result]] = {}
     for title, step in steps.items():
         usual = next(iter(Simulation(plant, joint.design, step).scenarios.values())).duration or math.inf
-        whole = Scenario(duration=min(usual, MAX_SAMPLES * plant.sample_time / len(loops)))
+        whole = Scenario(duration=min(usual, MAX_SAMPLES * plant.sample_time / work))
         results = Simulation(plant, joint.design, {**step, WHOLE: whole}).run_loops()
         end = max(
             (_end(each) for each in results.values() if len({sample.pv for sample in each.samples}) > 1), default=None

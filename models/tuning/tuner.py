@@ -76,7 +76,10 @@ def _with_joint_gains(plant: LoopDescription, design: Design) -> Design:
     if design.form not in (None, "pi"):
         raise InputError(f"the rule {BLT} has no {design.form} form")
     if not (gains := plant.joint_gains):
-        raise InputError(f"the rule {BLT} needs several loops that it can hold together; `twin tune` says why not")
+        raise InputError(
+            f"the rule {BLT} needs a plant with several loops that it can hold together; "
+            "`twin tune` on such a plant says what is in the way"
+        )
     action = "reverse" if gains.kc > 0 else "direct"
     return design.model_copy(update={"rule": None, "form": None, "kc": gains.kc, "ti": gains.ti, "action": action})
 

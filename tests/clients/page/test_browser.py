@@ -9,6 +9,7 @@ from playwright.async_api import expect
 
 from tests.harness.benches import open_bench
 from tests.harness.page import browser_tab, open_page, wire_to
+from tests.harness.presets import SEVERAL_LOOPS, preset
 from tests.harness.waiting import until, until_node
 from twin.clients.connection import connect
 from twin.clients.controlling import control_loops
@@ -148,8 +149,10 @@ async def test_every_kind_of_plant_is_drawn_and_fits_a_phone(serve, stack, tmp_p
     plants |= {shape: tank(shape=shape, **size) for shape, size in shapes.items()}
     plants |= {"typed": {"model": "2*exp(-s)/((10*s+1)*(5*s+1))", "sample_time": 1}, "x" * 64: TANK}
     plants |= {"rig": (await open_bench(stack, "modbus-tcp", tmp_path)).table}
+    names = [name for name in plants if name not in SEVERAL_LOOPS]
+    names += [loop.name for name in SEVERAL_LOOPS for loop in preset(name).loops.values()]
     async with browser_tab(await open_page(stack, (await serve(plants)).url), width=360, height=740) as tab:
-        for name in plants:
+        for name in names:
             await tab.locator(f"#loops a[title='{name}']").click()
             await expect(tab.locator("h1")).to_have_text(name)
             await expect(tab.locator("#drawing .value-tag")).to_have_text(re.compile(r"^\d"))
