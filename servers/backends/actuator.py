@@ -164,7 +164,8 @@ class Actuator:
         self._beating = op != self._plant.safe_op or not self._register.readable or taken
         if self._beating:
             self._beats = self._beats % LAST_BEAT + 1
-            await self._driver.write_heartbeat(self._beats)
+            if self._config.heartbeat:
+                await self._driver.write("heartbeat", self._beats)
 
     def _where(self, written: float) -> float:
         seen = self.read_back.seen

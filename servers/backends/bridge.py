@@ -69,7 +69,7 @@ class Bridge:
     async def _scan(self, op: float | None) -> Scanned:
         actuator, failure = self._actuator, None
         try:
-            reading = await self._driver.read_pv()
+            reading = await self._driver.read("pv")
         except LinkError as error:
             reading, failure = Reading(None, error.status), error
         try:

@@ -2,9 +2,9 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 from urllib.parse import urlsplit
 
 from pydantic import Field, model_validator
@@ -50,6 +50,12 @@ class BridgeConfig(Table):
 
         @property
         def heartbeat(self) -> object | None: ...
+
+    @property
+    def signals(self) -> Mapping[str, Any]:
+        """Where on the rig each is, by the name under which a driver reads or writes it."""
+        named = {name: getattr(self, name, None) for name in ("pv", "op", "heartbeat", "counter")}
+        return {name: point for name, point in named.items() if point}
 
     @property
     @abstractmethod

@@ -1,6 +1,6 @@
 """What a bridge needs of a protocol."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Protocol
 
 from twin.models.plants.quantities import Span
@@ -19,19 +19,14 @@ class LinkError(Exception):
 
 
 class Driver(Protocol):
-    """One protocol for talking to a rig.
+    """Reads and writes named signals on one endpoint: a measurement in its own unit, and an output in percent.
 
     Each request opens the link if need be, and raises LinkError if it fails or takes too long.
     """
 
-    async def read_pv(self) -> Reading: ...
+    async def read(self, name: str) -> Reading: ...
 
-    async def read_op(self) -> float: ...
-
-    async def write_op(self, op: float) -> None: ...
-
-    async def write_heartbeat(self, count: int) -> None:
-        """Nothing, if the rig has no heartbeat."""
+    async def write(self, name: str, value: float) -> None: ...
 
     async def disconnect(self) -> None: ...
 
@@ -39,15 +34,15 @@ class Driver(Protocol):
 class Scheme(NamedTuple):
     """A kind of `url`: the table that it goes with, and what opens its driver.
 
-    `open` gets that table, the span of the PV, and the seconds after which the loop goes Safe without a PV.
+    `open` gets that table, the span of each measurement, and the seconds after which silence is a fault.
     """
 
     config: type[BridgeConfig]
-    open: Callable[[Any, Span, float], Driver]
+    open: Callable[[Any, Mapping[str, Span], float], Driver]
 
 
-def known_position(position: float | None, raw: float, place: str) -> float:
+def known_position(position: float | None, raw: float, place: str) -> Reading:
     """Adopting a value that is no output, and writing it back, could start a pump."""
     if position is None:
         raise LinkError(f"{place} holds {raw:g}, which is no output; run `twin check`", BAD_CONFIGURATION)
-    return position
+    return Reading(position)

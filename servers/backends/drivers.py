@@ -59,6 +59,6 @@ def open_bridge(name: str, config: BridgeConfig, plant: LoopDescription) -> Brid
 
 
 def open_driver(config: BridgeConfig, pv: Span, watchdog_time: float = 3.0) -> Driver:
-    scheme = config.url.partition("://")[0]
-    driver = SCHEMES[scheme].open(config, pv, watchdog_time)
-    return driver if scheme in _OWN else Guarded(driver, config.timeout)
+    scheme, spans = config.url.partition("://")[0], {"pv": pv}
+    driver = SCHEMES[scheme].open(config, spans, watchdog_time)
+    return driver if scheme in _OWN else Guarded(driver, spans, config.timeout)

@@ -2,43 +2,37 @@
 
 import asyncio
 import math
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Mapping
 from contextlib import suppress
 from typing import TypeVar
 
+from twin.models.plants.quantities import Span
 from twin.models.signals import Reading, Status
 from twin.servers.backends.driver import Driver, LinkError, known_position
 
 T = TypeVar("T")
 
+FAILED = Status.BAD_SENSOR_FAILURE
+
 
 class Guarded:
     """Whatever it raises, and however long it takes, is a failed request. No number that is not one passes as Good."""
 
-    def __init__(self, driver: Driver, timeout: float) -> None:
-        self._driver, self._timeout = driver, timeout
+    def __init__(self, driver: Driver, spans: Mapping[str, Span], timeout: float) -> None:
+        self._driver, self._spans, self._timeout = driver, spans, timeout
 
-    async def read_pv(self) -> Reading:
+    async def read(self, name: str) -> Reading:
         async def read() -> Reading:
-            value, status = await self._driver.read_pv()
-            if status == Status.GOOD and value is not None and math.isfinite(value):
-                return Reading(float(value))
-            return Reading(None, status if status >> 31 else Status.BAD_SENSOR_FAILURE)
+            value, status = await self._driver.read(name)
+            is_good = status == Status.GOOD and value is not None and math.isfinite(value)
+            if name not in self._spans:
+                return known_position(value if is_good and 0 <= (value or 0) <= 100 else None, value or math.nan, name)
+            return Reading(float(value or 0)) if is_good else Reading(None, status if status >> 31 else FAILED)
 
         return await self._request(read())
 
-    async def read_op(self) -> float:
-        async def read() -> float:
-            op = float(await self._driver.read_op())
-            return known_position(op if 0 <= op <= 100 else None, op, "the output")
-
-        return await self._request(read())
-
-    async def write_op(self, op: float) -> None:
-        await self._request(self._driver.write_op(op))
-
-    async def write_heartbeat(self, count: int) -> None:
-        await self._request(self._driver.write_heartbeat(count))
+    async def write(self, name: str, value: float) -> None:
+        await self._request(self._driver.write(name, value))
 
     async def disconnect(self) -> None:
         with suppress(LinkError):

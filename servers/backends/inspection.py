@@ -71,10 +71,8 @@ async def inspect_rig(config: BridgeConfig, plant: LoopDescription) -> Inspectio
 
 
 async def _inspect_points(driver: Driver, config: ModbusConfig | PlcConfig, pv: Span, found: Inspection) -> None:
-    points: list[tuple[str, Any, Span]] = [("pv", config.pv, pv), ("op", config.op, PERCENT)]
-    counts = {"heartbeat": config.heartbeat, "counter": config.counter}
-    points += [(name, point, Span(range=(0, 1))) for name, point in counts.items() if point]
-    for name, point, span in points:
+    for name, point in config.signals.items():
+        span = {"pv": pv, "op": PERCENT}.get(name, Span(range=(0, 1)))
         found.signals.append(signal := Signal(name, point.place, span.unit))
         if isinstance(driver, ModbusDriver):
             await _inspect_register(driver, point, span, signal, found)
@@ -84,10 +82,11 @@ async def _inspect_points(driver: Driver, config: ModbusConfig | PlcConfig, pv: 
 
 async def _inspect_plainly(driver: Driver, pv: Span, found: Inspection) -> None:
     """Another package's driver shows no raw values."""
-    reading, op = await driver.read_pv(), await driver.read_op()
-    found.signals += [Signal("pv", "", pv.unit, reading.value, reading.value), Signal("op", "", "%", op, op)]
-    if reading.value is None:
-        found.problems.append(f"pv: it is {status_name(reading.status)}")
+    for name, span in (("pv", pv), ("op", PERCENT)):
+        value, status = await driver.read(name)
+        found.signals.append(Signal(name, "", span.unit, value, value))
+        if value is None:
+            found.problems.append(f"{name}: it is {status_name(status)}")
 
 
 async def _round_trip(driver: Driver, found: Inspection) -> float:
@@ -95,7 +94,7 @@ async def _round_trip(driver: Driver, found: Inspection) -> float:
     for _ in range(ROUNDS):
         began = perf_counter()
         try:
-            await driver.read_pv()
+            await driver.read("pv")
         except LinkError as error:
             _raise_if_silent(error)  # a refusal is a round trip too
             if error.status == Status.BAD_DEVICE_FAILURE and not found.problems:  # such as a PLC that has stopped
@@ -207,4 +206,6 @@ def _what_to_try(config: BridgeConfig) -> str:
         )
     if isinstance(config, ModbusConfig):
         return f"check the address and port, and that the device is number {config.device}"
+    if not isinstance(config, PlcConfig):
+        return "check the address"
     return "check the address and port, the security table, and that the PLC trusts the bridge's certificate"

@@ -1,5 +1,6 @@
 """The Modbus driver, over either kind of line."""
 
+from collections.abc import Mapping
 from time import monotonic
 
 from pymodbus.pdu import ModbusPDU
@@ -12,6 +13,7 @@ from pymodbus.pdu.register_message import (
 
 from twin.models.plants.quantities import Span
 from twin.models.signals import Reading, Status
+from twin.servers.backends.bridge_config import Output
 from twin.servers.backends.driver import LinkError, Scheme, known_position
 from twin.servers.backends.liveness import CounterWatch
 from twin.servers.backends.modbus_config import Register, RtuConfig, TcpConfig
@@ -34,8 +36,9 @@ class _RefusalError(LinkError):
 class _Writer:
     """Writes one register by function 6 and two by function 16, unless the device turns out to have only the other."""
 
-    def __init__(self, link: ModbusLink, device: int, register: Register, is_output: bool) -> None:
-        self._link, self._device, self._register, self._is_output = link, device, register, is_output
+    def __init__(self, link: ModbusLink, device: int, register: Register) -> None:
+        self._link, self._device, self._register = link, device, register
+        self._is_output = isinstance(register, Output)
         self._singly = len(register.addresses) == 1
         self._ever_worked = self._worked_last = False
 
@@ -72,31 +75,27 @@ class _Writer:
 
 
 class ModbusDriver:
-    def __init__(self, config: TcpConfig | RtuConfig, pv: Span, watchdog_time: float) -> None:
-        self._config, self._span, self._link = config, pv, ModbusLink(config, watchdog_time)
-        self._op = _Writer(self._link, config.device, config.op, is_output=True)
-        self._beat = config.heartbeat and _Writer(self._link, config.device, config.heartbeat, is_output=False)
-        self._counter, self._order = CounterWatch(watchdog_time), OrderWatch(config.pv, pv)
+    def __init__(self, config: TcpConfig | RtuConfig, spans: Mapping[str, Span], watchdog_time: float) -> None:
+        self._config, self._signals, self._spans = config, config.signals, spans
+        self._link, self._counter = ModbusLink(config, watchdog_time), CounterWatch(watchdog_time)
+        self._orders = {name: OrderWatch(self._signals[name], span) for name, span in spans.items()}
+        self._writers = {name: _Writer(self._link, config.device, each) for name, each in self._signals.items()}
 
-    async def read_pv(self) -> Reading:
-        channel, counter = self._config.pv, self._config.counter
+    async def read(self, name: str) -> Reading:
+        channel, counter = self._signals[name], self._config.counter
         words = await self.read_words(channel)
+        raw = channel.decode(words)
+        if isinstance(channel, Output):
+            return known_position(channel.position(raw), raw, self._signals[name].place)
         if counter:
             self._counter.check(counter.decode(await self.read_words(counter)), counter.max_age, monotonic())
-        self._order.check(words)
-        return channel.reading(channel.decode(words), self._span)
+        self._orders[name].check(words)
+        reading: Reading = channel.reading(raw, self._spans[name])
+        return reading
 
-    async def read_op(self) -> float:
-        channel = self._config.op
-        raw = channel.decode(await self.read_words(channel))
-        return known_position(channel.position(raw), raw, channel.place)
-
-    async def write_op(self, op: float) -> None:
-        await self._op.write(self._config.op.unscale(op))
-
-    async def write_heartbeat(self, count: int) -> None:
-        if self._beat:
-            await self._beat.write(count)
+    async def write(self, name: str, value: float) -> None:
+        channel = self._signals[name]
+        await self._writers[name].write(channel.unscale(value) if isinstance(channel, Output) else value)
 
     async def disconnect(self) -> None:
         self._link.close()

@@ -38,7 +38,7 @@ class OutputRegister:
             self._pause = max(self._pause - 1, 0)
             return None
         try:
-            position = await self._driver.read_op()
+            position = (await self._driver.read("op")).value or 0.0
         except LinkError as error:
             if self._is_write_only(error, rig_answers):
                 return None
@@ -53,7 +53,7 @@ class OutputRegister:
 
     async def write(self, op: float) -> None:
         assert self.writable
-        await self._driver.write_op(op)
+        await self._driver.write("op", op)
         self.was_written = True
 
     def _is_write_only(self, error: LinkError, rig_answers: bool) -> bool:

@@ -1,5 +1,6 @@
 """The driver for a PLC's own OPC UA server."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from time import monotonic
 from typing import TypeVar
@@ -10,7 +11,7 @@ from twin.models.plants.quantities import Span
 from twin.models.signals import Reading, Status
 from twin.servers.backends.driver import BAD_CONFIGURATION, LinkError, Scheme, known_position
 from twin.servers.backends.liveness import CounterWatch, ServerWatch, StampWatch
-from twin.servers.backends.plc_config import PlcConfig, Tag
+from twin.servers.backends.plc_config import InputTag, OutputTag, PlcConfig, Tag
 from twin.servers.backends.plc_link import PlcLink
 
 T = TypeVar("T")
@@ -35,37 +36,18 @@ INTEGERS = {
 
 
 class PlcDriver:
-    def __init__(self, config: PlcConfig, pv: Span, watchdog_time: float) -> None:
-        self._config, self._span, self._link = config, pv, PlcLink(config)
+    def __init__(self, config: PlcConfig, spans: Mapping[str, Span], watchdog_time: float) -> None:
+        self._config, self._signals, self._spans, self._link = config, config.signals, spans, PlcLink(config)
         self._server, self._counter = ServerWatch(), CounterWatch(watchdog_time)
-        self._stamps = StampWatch(config.pv.max_age, watchdog_time)
+        self._stamps = {name: StampWatch(self._signals[name].max_age, watchdog_time) for name in spans}
 
-    async def read_pv(self) -> Reading:
-        """One request brings the PV and all that tells whether the program behind it runs."""
-        tag, counter = self._config.pv, self._config.counter
-        data, state, level, clock, *counted = await self._link.read([tag, *SERVER_SIGNS, *filter(None, [counter])])
-        self._server.check(_content(state, int), _content(level, int))
-        if counter:
-            self._counter.check(_sound_number(counter, counted[0]), counter.max_age, monotonic())
-        raw, status = _number(tag, data)
-        if raw is None:
-            return Reading(None, status)
-        self._stamps.check(raw, _seconds(data.SourceTimestamp), _seconds(_content(clock, datetime)), monotonic())
-        reading = tag.reading(raw, self._span)
-        return reading if reading.value is None else Reading(reading.value, status)
+    async def read(self, name: str) -> Reading:
+        tag = self._signals[name]
+        return await (self._position(tag) if isinstance(tag, OutputTag) else self._measure(name, tag))
 
-    async def read_op(self) -> float:
-        """It is patient, since no output goes out before the first such read."""
-        tag = self._config.op
-        raw = _sound_number(tag, (await self._link.read([tag], patient=True))[0])
-        return known_position(tag.position(raw), raw, tag.node)
-
-    async def write_op(self, op: float) -> None:
-        await self._write(self._config.op, self._config.op.unscale(op))
-
-    async def write_heartbeat(self, count: int) -> None:
-        if self._config.heartbeat:
-            await self._write(self._config.heartbeat, count)
+    async def write(self, name: str, value: float) -> None:
+        tag = self._signals[name]
+        await self._write(tag, tag.unscale(value) if isinstance(tag, OutputTag) else value)
 
     async def disconnect(self) -> None:
         await self._link.close()
@@ -90,6 +72,25 @@ class PlcDriver:
                 raise LinkError(f"{tag.node} does not hold one number", BAD_CONFIGURATION)
             types[tag.node] = kind
         return types[tag.node]
+
+    async def _measure(self, name: str, tag: InputTag) -> Reading:
+        """One request brings the value and all that tells whether the program behind it runs."""
+        counter = self._config.counter
+        data, state, level, clock, *counted = await self._link.read([tag, *SERVER_SIGNS, *filter(None, [counter])])
+        self._server.check(_content(state, int), _content(level, int))
+        if counter:
+            self._counter.check(_sound_number(counter, counted[0]), counter.max_age, monotonic())
+        raw, status = _number(tag, data)
+        if raw is None:
+            return Reading(None, status)
+        self._stamps[name].check(raw, _seconds(data.SourceTimestamp), _seconds(_content(clock, datetime)), monotonic())
+        reading = tag.reading(raw, self._spans[name])
+        return reading if reading.value is None else Reading(reading.value, status)
+
+    async def _position(self, tag: OutputTag) -> Reading:
+        """It is patient, since no output goes out before the first such read."""
+        raw = _sound_number(tag, (await self._link.read([tag], patient=True))[0])
+        return known_position(tag.position(raw), raw, tag.node)
 
     async def _write(self, tag: Tag, value: float) -> None:
         """A PLC refuses any other type than the node's own, and any timestamp."""

@@ -47,3 +47,8 @@ async def persist(request):
             return [await request()]
 
     return (await until(attempt))[0]
+
+
+async def position(driver):
+    """Of the output, in percent."""
+    return (await driver.read("op")).value

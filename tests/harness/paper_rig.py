@@ -48,25 +48,20 @@ class PaperRig:
             self.reading = self.simulator.advance(self.pump)
             self.levels.append(self.simulator.state[0])
 
-    async def read_pv(self):
-        await self._answer()
-        return self.reading
-
-    async def read_op(self):
-        await self._answer(self.quirks.write_only)
+    async def read(self, name):
+        await self._answer(name == "op" and self.quirks.write_only)
+        if name == "pv":
+            return self.reading
         return known_position(self.register if self.register <= 100 else None, self.register, "the register")
 
-    async def write_op(self, op):
-        await self._answer("op" in self.quirks.refused)
-        self.quirks.writes.append(("op", op))
-        if not self.quirks.ignoring:
-            asyncio.get_running_loop().call_later(self.lag, setattr, self, "register", min(op, self.quirks.highest))
-
-    async def write_heartbeat(self, count):
-        if self._has_watchdog:
-            await self._answer("beat" in self.quirks.refused)
-            self.quirks.writes.append(("beat", count))
+    async def write(self, name, value):
+        kind = "op" if name == "op" else "beat"
+        await self._answer(kind in self.quirks.refused)
+        self.quirks.writes.append((kind, value))
+        if kind == "beat":
             self._beaten_at = self._clock()
+        elif not self.quirks.ignoring:
+            asyncio.get_running_loop().call_later(self.lag, setattr, self, "register", min(value, self.quirks.highest))
 
     async def disconnect(self):
         await asyncio.sleep(0)

@@ -1,9 +1,11 @@
 """Devices that lack a function or hang up, and adapters that echo, with libmodbus behind them."""
 
+from functools import partial
+
 import pytest
 from pymodbus.framer import FramerRTU
 
-from tests.harness.operating import persist, readings_over, run_pump, serving, until_good
+from tests.harness.operating import persist, position, readings_over, run_pump, serving, until_good
 from tests.harness.outside_rigs import LIBMODBUS_RTU, LIBMODBUS_TCP
 from tests.harness.waiting import until
 from twin.models.signals import Status
@@ -44,8 +46,8 @@ async def test_the_very_first_write_finds_the_function_that_the_device_has(
     rig = await outside_rig(kind)
     await rig.set(lacks=lacks, refusal=refusal)
     driver = driver_for(rig.bridge(timeout=1))
-    await persist(driver.read_op)
-    await driver.write_op(25)
+    await persist(lambda: position(driver))
+    await driver.write("op", 25)
     assert await rig.pump() == 25
 
 
@@ -54,8 +56,8 @@ async def test_two_registers_reach_a_device_that_has_function_6_only(outside_rig
     rig = await outside_rig(kind)
     await rig.set(lacks=16, refusal=1)
     driver = driver_for(rig.bridge(timeout=10, op={"address": 4, "type": "float32"}))
-    await driver.write_op(33.3)
-    assert await driver.read_op() == pytest.approx(33.3)
+    await driver.write("op", 33.3)
+    assert await position(driver) == pytest.approx(33.3)
 
 
 async def test_a_refusal_of_both_functions_names_the_real_cause(outside_rig, driver_for):
@@ -63,7 +65,7 @@ async def test_a_refusal_of_both_functions_names_the_real_cause(outside_rig, dri
     for lacks in (6, 16):
         await rig.set(lacks=lacks, refusal=1)
         with pytest.raises(LinkError, match=r"exception 2 \(illegal address\) for holding register 5000"):
-            await driver_for(rig.bridge(timeout=10, op={"address": 5000, "raw": [0, 100]})).write_op(0)
+            await driver_for(rig.bridge(timeout=10, op={"address": 5000, "raw": [0, 100]})).write("op", 0)
 
 
 @pytest.mark.slow
@@ -84,23 +86,23 @@ async def test_an_echo_is_never_an_answer(outside_rig, driver_for, echo):
     rig = await outside_rig(LIBMODBUS_RTU)
     rig.wire.echo, rig.wire.silent = echo, True
     driver = driver_for(rig.bridge(timeout=0.2, pv=AT_768))
-    for request in (lambda: driver.write_op(0), driver.read_pv):
+    for request in (lambda: driver.write("op", 0), partial(driver.read, "pv")):
         with pytest.raises(LinkError, match="no answer from device 1"):
             await request()
         await driver.disconnect()
 
     rig.wire.silent = False
-    await persist(lambda: driver.write_op(25))
-    assert (await rig.pump(), await persist(driver.read_op)) == (25, 25)
-    assert (await persist(driver.read_pv)).value > 4000 / 20000 * 245
+    await persist(lambda: driver.write("op", 25))
+    assert (await rig.pump(), await persist(lambda: position(driver))) == (25, 25)
+    assert (await persist(partial(driver.read, "pv"))).value > 4000 / 20000 * 245
     rig.wire.silent = True
     with pytest.raises(LinkError, match="no answer from device 1"):
-        await driver.write_op(0)
+        await driver.write("op", 0)
 
 
 async def test_a_write_can_be_the_first_request_on_a_line_without_an_echo(outside_rig, driver_for):
     rig = await outside_rig(LIBMODBUS_RTU)
-    await driver_for(rig.bridge(timeout=1)).write_op(0)
+    await driver_for(rig.bridge(timeout=1)).write("op", 0)
     assert await rig.pump() == 0
 
 

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from tests.harness.contexts import enter_in_own_task
-from tests.harness.operating import readings_over, run_pump, serving
+from tests.harness.operating import position, readings_over, run_pump, serving
 from tests.harness.outside import program
 from tests.harness.waiting import until
 from tests.harness.wires import Pty, SerialWire
@@ -74,10 +74,10 @@ async def test_a_late_reply_is_never_taken_for_the_next(device, new_driver):
     device.asleep = True
     for _ in range(2):
         with pytest.raises(LinkError, match="no answer from device 1"):
-            await driver.read_op()
+            await position(driver)
     device.asleep = False
-    assert (await driver.read_pv()).value == 245 / 4
-    assert await driver.read_op() == 50
+    assert (await driver.read("pv")).value == 245 / 4
+    assert await position(driver) == 50
 
 
 async def test_the_safe_output_goes_out_to_a_device_that_hears_but_does_not_answer(device, new_driver):
@@ -85,19 +85,19 @@ async def test_the_safe_output_goes_out_to_a_device_that_hears_but_does_not_answ
     device.asleep = True
     for op in (80, 0):
         with pytest.raises(LinkError):
-            await driver.write_op(op)
+            await driver.write("op", op)
     assert device.registers[0] == 4000
 
 
 async def test_plants_share_a_line_and_a_dead_device_mostly_leaves_it_free(device, new_driver):
     alive, dead = new_driver(), new_driver(device=2)
-    assert await alive.read_op() == 50
+    assert await position(alive) == 50
     for _ in range(3):
-        outcomes = await asyncio.gather(dead.write_op(0), alive.read_op(), return_exceptions=True)
+        outcomes = await asyncio.gather(dead.write("op", 0), position(alive), return_exceptions=True)
         assert [type(outcomes[0]), outcomes[1]] == [LinkError, 50]
     assert device.requests.count(2) < 3
     await dead.disconnect()
-    assert await alive.read_op() == 50
+    assert await position(alive) == 50
 
 
 @pytest.mark.slow
@@ -114,7 +114,7 @@ async def test_a_dead_device_costs_a_served_neighbour_no_pv_and_no_safe_output(d
 
 async def test_a_port_that_cannot_be_opened_is_explained(new_driver, tmp_path):
     with pytest.raises(LinkError, match="is it plugged in"):
-        await new_driver(url=f"modbus-rtu://{tmp_path}/absent").read_pv()
+        await new_driver(url=f"modbus-rtu://{tmp_path}/absent").read("pv")
     with pytest.raises(InputError, match="check --modbus-rtu"):
         await emulate_rtu(TANK, Faults(), f"{tmp_path}/absent").__aenter__()
 

@@ -8,7 +8,7 @@ from cryptography.hazmat.primitives.serialization import Encoding
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
 from tests.harness.contexts import enter_in_own_task
-from tests.harness.operating import persist
+from tests.harness.operating import persist, position
 from tests.harness.plc import BEAT, LEVEL, PUMP, TYPED, URI, Plc
 from tests.harness.waiting import until
 from tests.harness.wires import TcpWire
@@ -105,10 +105,10 @@ async def test_an_encrypted_login(stack, new_bridge, driver_for, serve, open_pla
     await (wire := TcpWire(port)).plug()
     stack.push_async_callback(wire.cut)
     driver = driver_for(table_for(wire.port, security=login))
-    assert await driver.read_op() == 40
+    assert await position(driver) == 40
     await wire.cut()
     await wire.plug()
-    assert await persist(driver.read_op) == 40
+    assert await persist(lambda: position(driver)) == 40
     for refused in ({**security, "password_env": "WRONG"}, {**login, "server_certificate": "bridge.der"}, None):
         assert (await new_bridge(port, security=refused, timeout=0.3).scan(90))[:2] == (
             (None, Codes.BadNoCommunication),

@@ -1,6 +1,7 @@
 """A PLC with room for two sessions, whose replies can come later than the bridge waits."""
 
 import asyncio
+from functools import partial
 
 import pytest
 
@@ -59,7 +60,7 @@ async def test_a_login_that_outlasts_its_callers_is_finished_used_and_closed(rig
 
     async def stop_the_pump():
         with pytest.raises(LinkError):
-            await driver.write_op(0)
+            await driver.write("op", 0)
         return await rig.pump()
 
     await until(stop_the_pump, lambda pump: pump == 0)
@@ -67,7 +68,7 @@ async def test_a_login_that_outlasts_its_callers_is_finished_used_and_closed(rig
     assert (await rig.get("logins"), await rig.get("sessions")) == (1, 0)
 
     driver = driver_for(rig.bridge(timeout=10))
-    reading = asyncio.create_task(driver.read_pv())
+    reading = asyncio.create_task(driver.read("pv"))
     await until(lambda: rig.get("sessions"))
     reading.cancel()
     await driver.disconnect()
@@ -77,9 +78,9 @@ async def test_a_login_that_outlasts_its_callers_is_finished_used_and_closed(rig
 async def test_an_idle_channel_is_renewed_and_a_replaced_plc_is_found(rig, driver_for, monkeypatch, stack, tmp_path):
     monkeypatch.setattr("twin.servers.backends.plc_session.CHANNEL_LIFETIME", 2)
     driver = driver_for(rig.bridge(timeout=10))
-    await persist(driver.read_pv)
+    await persist(partial(driver.read, "pv"))
     await until(lambda: rig.get("renewals"), lambda renewals: renewals > 1)
-    assert (await driver.read_pv()).value == pytest.approx(116, abs=1)
+    assert (await driver.read("pv")).value == pytest.approx(116, abs=1)
     assert await rig.get("logins") == 1
 
     (tmp_path / "spare").mkdir()
@@ -87,5 +88,5 @@ async def test_an_idle_channel_is_renewed_and_a_replaced_plc_is_found(rig, drive
     await rig.wire.cut()
     rig.wire.target = spare.wire.target
     await rig.wire.plug()
-    await persist(lambda: driver.write_op(0))
+    await persist(lambda: driver.write("op", 0))
     assert (await spare.pump(), await spare.get("logins")) == (0, 1)

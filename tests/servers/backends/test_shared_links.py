@@ -2,10 +2,11 @@
 
 import asyncio
 import struct
+from functools import partial
 
 import pytest
 
-from tests.harness.operating import persist, readings_over, run_pump, serving, until_good
+from tests.harness.operating import persist, position, readings_over, run_pump, serving, until_good
 from tests.harness.outside_rigs import LIBMODBUS_TCP
 from tests.harness.waiting import until
 from twin.servers.backends.driver import LinkError
@@ -42,45 +43,45 @@ async def test_a_dead_device_costs_the_live_one_no_pv_and_no_safe_output(rig, ga
 
 async def test_a_resting_device_gets_each_new_output_at_once_and_nothing_else(rig, driver_for):
     live, dead = (driver_for(rig.bridge(tank, timeout=1, heartbeat={"address": 1})) for tank in (1, 2))
-    await persist(live.read_pv)
-    await persist(lambda: dead.write_op(80))
+    await persist(partial(live.read, "pv"))
+    await persist(lambda: dead.write("op", 80))
     await rig.set(off=SECOND_OFF)
     for op in (70, 60):
         with pytest.raises(LinkError, match="no answer from device 2"):
-            await dead.write_op(op)
-    for request in (dead.read_op(), dead.write_op(60), dead.write_heartbeat(5), dead.read_pv()):
+            await dead.write("op", op)
+    for request in (position(dead), dead.write("op", 60), dead.write("heartbeat", 5), dead.read("pv")):
         with pytest.raises(LinkError, match="no answer from device 2"):
             await request
     assert await rig.get("unanswered") == 2
     await rig.set(off=0)
-    await dead.write_op(0)
+    await dead.write("op", 0)
     assert await rig.pump(2) == 0
 
 
 async def test_a_missed_write_does_not_rest_a_device_that_answers_reads(rig, driver_for):
     live, deaf = (driver_for(rig.bridge(tank, timeout=1)) for tank in (1, 2))
     for driver in (live, deaf):
-        await persist(driver.read_pv)
+        await persist(partial(driver.read, "pv"))
     await rig.set(off=SECOND_OFF)
     for op in (70, 60):
         with pytest.raises(LinkError, match="no answer from device 2"):
-            await deaf.write_op(op)
+            await deaf.write("op", op)
     await rig.set(off=0)
-    assert (await deaf.read_pv()).value is not None
+    assert (await deaf.read("pv")).value is not None
 
 
 async def test_at_shutdown_the_same_output_is_tried_as_often_as_it_is_given(rig, driver_for):
     live, dead = (driver_for(rig.bridge(tank, timeout=0.3)) for tank in (1, 2))
-    await persist(live.read_pv)
-    await persist(lambda: dead.write_op(80))
+    await persist(partial(live.read, "pv"))
+    await persist(lambda: dead.write("op", 80))
     await rig.set(off=SECOND_OFF)
     await live.disconnect()
     for _ in range(3):
         with pytest.raises(LinkError):
-            await dead.write_op(0)
+            await dead.write("op", 0)
     await until(lambda: rig.get("unanswered"), lambda tries: tries == 3)
     await rig.set(off=0)
-    await persist(lambda: dead.write_op(0))
+    await persist(lambda: dead.write("op", 0))
     assert await rig.pump(2) == 0
 
 
@@ -115,7 +116,7 @@ async def test_a_late_reply_is_never_taken_for_another_request_s(stack, driver_f
     url, raw = f"modbus-tcp://127.0.0.1:{server.sockets[0].getsockname()[1]}", [4000, 20000]
     table = {"url": url, "pv": {"table": "holding", "address": 1, "raw": raw}, "op": {"address": 0, "raw": raw}}
     first, second = driver_for({**table, "timeout": 0.2}), driver_for({**table, "device": 2})
-    assert await persist(second.read_op) == 50
+    assert await persist(lambda: position(second)) == 50
     with pytest.raises(LinkError):
-        await first.read_pv()
-    assert await persist(first.read_op) == 50
+        await first.read("pv")
+    assert await persist(lambda: position(first)) == 50

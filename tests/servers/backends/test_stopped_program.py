@@ -1,6 +1,7 @@
 """The rig's server goes on answering, with the last values of a program that has stopped."""
 
 import random
+from functools import partial
 from itertools import count
 
 import pytest
@@ -37,7 +38,9 @@ async def test_a_counter_that_stands_makes_the_pv_bad_and_stops_the_pump(outside
 @pytest.mark.slow
 async def test_a_plc_s_own_signs_need_no_key(outside_rig, serve, driver_for, caplog):
     rig = await outside_rig(NODE_OPCUA)
-    await persist(driver_for(rig.bridge(timeout=10)).read_op)  # or a slow login could drain the tank, through Safe
+    await persist(
+        partial(driver_for(rig.bridge(timeout=10)).read, "op")
+    )  # or a slow login could drain the tank, through Safe
     loop = (await serve({"rig": rig.table(timeout=2)})).loops["rig"]
     await until_good(loop)
     await readings_over(loop, 30)  # at rest, with ever new timestamps
@@ -45,12 +48,12 @@ async def test_a_plc_s_own_signs_need_no_key(outside_rig, serve, driver_for, cap
     await until(lambda: loop.reading == STOPPED)
 
     # A newcomer has not seen the timestamps advance, and needs the key.
-    assert (await persist(driver_for(rig.bridge(timeout=10)).read_pv)).value == pytest.approx(116, abs=5)
+    assert (await persist(partial(driver_for(rig.bridge(timeout=10)).read, "pv"))).value == pytest.approx(116, abs=5)
     limited = driver_for(rig.bridge(timeout=10, pv={**rig.bridge()["pv"], "max_age": "1 s"}))
     with pytest.raises(LinkError, match="timestamp is more than 1 s old"):
-        await limited.read_pv()
+        await limited.read("pv")
     await rig.set(stopped=False)
-    assert (await persist(limited.read_pv)).value is not None
+    assert (await persist(partial(limited.read, "pv"))).value is not None
 
     await until_good(loop)
     await rig.set(service_level=1)
