@@ -53,6 +53,7 @@ def test_it_is_described_in_its_own_names():
     assert all(word in described for word in ("ΔH", "J/(min*K)", "unstable"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "scenario"),
     [

@@ -206,7 +206,7 @@ def test_all_mistakes_are_told_at_once():
         ({"x": "exp(1000 - 2000 * u) - x"}, {}, r"states\.x\.rate: exp\(1000\) overflows"),
         ({"x": "u - x if u else 1e200 * 1e200 * u"}, {}, r"states\.x\.rate: the result is not a number"),
         ({"z": "u - z", "x": "u - x if u else -sign(x)"}, {}, r"states\.x: .* chatters"),
-        ({"x": "u - x if u else 1 + x^2"}, {}, r"states\.x\.rate: .*\^2 overflows"),
+        ({"x": "u - x if u else 1 + x^2"}, {}, r"states\.x: .* runs away"),
     ],
 )
 def test_a_failure_while_running_names_its_key(states, keys, told):
