@@ -115,4 +115,6 @@ def _faults(name: str, tables: Mapping[str, LoopTable], process: StatedProcess) 
         process.with_parameters(table.on_trip)
     except InputError as error:
         found.append(str(error).replace("parameters", "on_trip", 1))
+    fixed = (key for key in table.on_trip if key in process.fixed_parameters)
+    found += [f"on_trip.{key}: it cannot change while the plant runs" for key in fixed]
     return found

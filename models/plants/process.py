@@ -52,6 +52,11 @@ class Process(ABC):
     """The most linear models that are worth working out across a loop's range."""
 
     @property
+    def fixed_parameters(self) -> frozenset[str]:
+        """Those that can be chosen for a run, but cannot change during it."""
+        return frozenset()
+
+    @property
     @abstractmethod
     def states(self) -> tuple[Quantity, ...]:
         """What the entries of a state are."""

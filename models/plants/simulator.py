@@ -126,6 +126,8 @@ class Simulator:
 
     def set_parameter(self, name: str, value: float) -> None:
         """Change the physics from now on; the state carries over."""
+        if name in self.plant.process.fixed_parameters:
+            raise InputError(f"parameters.{name}: it cannot change while the plant runs; set it in the plant's file")
         self.plant = self.plant.with_parameters({name: value})
         self._rebind()
 
