@@ -8,7 +8,7 @@ from twin.models.errors import InputError
 from twin.models.plants.builtin import BuiltinPlant
 from twin.models.plants.linear_model import LinearModel
 from twin.models.plants.own import MultiLoopPlant, OwnLoop
-from twin.models.plants.plant import Plant
+from twin.models.plants.plant import Plant, Rest
 from twin.models.plants.quantities import quantities
 from twin.models.plants.survey import holdable, spread, steady_pvs
 from twin.output.console import ABSENT, console, new_table, number
@@ -112,7 +112,9 @@ def _print_points(title: str, plant: Plant, points: list[dict[str, Any]]) -> Non
 
 
 def _point(plant: Plant, pv: float) -> dict[str, Any]:
-    rest, model = plant.steady_state(pv), _model(plant, pv)
+    # An external process shows no states, and its chart reaches PVs at which it cannot be brought to rest.
+    rest = Rest((), plant.holding_mv(pv)) if plant.process.is_external else plant.steady_state(pv)
+    model = _model(plant, pv)
     poles = tidy(model.poles) if model else []
     lasting = [pole for pole in poles if abs(pole.real) <= 1e-9 * abs(pole)]
     behaviour = "stable" if not lasting else "oscillating" if any(lasting) else "integrating"
