@@ -32,6 +32,7 @@ BUILTIN_TYPES: dict[str, type[BuiltinPlant]] = {
 STATED_TYPES: dict[str, str] = {
     "equations": "twin.models.plants.equations.process:Equations",
     "transfer-matrix": "twin.models.plants.transfer_matrix:TransferMatrix",
+    "fmu": "twin.fmu.process:Fmu",
 }
 TYPES = Registry[type[BuiltinPlant] | type[StatedProcess]](
     "process_twin.plants", {**BUILTIN_TYPES, **STATED_TYPES}, StatedProcess, subclass=True
@@ -120,6 +121,8 @@ def _resolve(table: Mapping[str, Any], folder: Path, depth: int = 0) -> dict[str
         if isinstance(plant, Plant):
             raise InputError(f"{whole} has one loop, and is that loop; leave out {model[len(whole) :]!r:.60}")
         base = plant.alone(model[len(whole) + 1 :]).to_table()
+    elif model.lower().endswith(".fmu"):
+        raise InputError(f"an FMU needs a TOML file that states its ranges and loops; `twin plants {model}` writes one")
     elif looks_typed(model):
         base = {"type": "transfer-function", "name": model.strip()[:200], **asdict(parse_transfer_function(model))}
     else:
