@@ -16,6 +16,7 @@ from twin.models.runs.scenario import Scenario
 from twin.models.runs.typical import typical_setpoint
 from twin.models.tuning.blt import MAX_MS
 from twin.models.tuning.build import build_pid
+from twin.models.tuning.closed_loops import stable_when_sampled
 from twin.models.tuning.describe import describe
 from twin.models.tuning.imc_robustness import holds
 from twin.models.tuning.linearised import held_model, judged_model, tuning_point
@@ -52,26 +53,35 @@ def joint_cautions(
 ) -> list[str]:
     """For the loops of one plant, all closed. Those that interact are judged where the plant starts."""
     loops, names, network, found = describe(plant), list(plant.loops), network_of(plant), []
-    for group in network.groups:
-        members = {place: names[place] for outer in group for place in network.chain(outer)}
-        if len(members) == 1 or any(designs[name].rule == INTERNAL_MODEL for name in members.values()):
-            for name in members.values():
+    closed = {
+        place: resting_settings(loops[name], designs[name])
+        for place, name in enumerate(names)
+        if designs[name].rule != INTERNAL_MODEL
+    }
+    groups = [[place for outer in group for place in network.chain(outer)] for group in network.groups]
+    # Loops that hardly act on each other can still leave a runaway between them that neither holds.
+    is_unstable = len(groups) > 1 and len(closed) == len(names) and not stable_when_sampled(network, closed)
+    if is_unstable and all(stable_when_sampled(network, {place: closed[place] for place in each}) for each in groups):
+        groups = [list(closed)]
+    for group in groups:
+        members = [names[place] for place in group]
+        if len(group) == 1 or not closed.keys() >= {*group}:
+            for name in members:
                 scenario = scenarios[name] if scenarios else None
                 found += [f"{name}: {each}" for each in cautions(loops[name], designs[name], scenario)]
             continue
-        closed = {place: resting_settings(loops[name], designs[name]) for place, name in members.items()}
-        verdict = judge(network, names, closed)
-        for name in members.values():
-            found += [
-                f"{name}: {each}" for each in _on_rule(loops[name], designs[name]) + _on_inner(name, loops, designs)
-            ]
+        for name in members:
+            said = _on_rule(loops[name], designs[name]) + _on_inner(name, loops, designs)
+            found += [f"{name}: {each}" for each in said]
+        own, first = {place: closed[place] for place in group}, members[0]
+        verdict = judge(network, names, own)
         if not verdict.stable:
-            found.append(_unstable_together(plant, network, closed))
+            found.append(_unstable_together(plant, network, own))
         elif (ms := max(verdict.ms.values())) > HIGH_MS_TOGETHER:
             name = max(verdict.ms, key=verdict.ms.__getitem__)
             found.append(f"{name}: Ms is {ms:.3g} with the other loops closed, {_IS_HIGH}")
-        elif len(group) == 1 and scenarios and not designs[name := names[group[0]]].adapt:
-            found += [f"{name}: {each}" for each in _on_the_way(loops[name], designs[name], scenarios[name])]
+        elif members == plant.chain(first) and scenarios and not designs[first].adapt:
+            found += [f"{first}: {each}" for each in _on_the_way(loops[first], designs[first], scenarios[first])]
     return found
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from twin.models.plants.description import MAX_DELAY_SAMPLES
 from twin.models.plants.linear_model import LinearModel
 from twin.models.signals import Feedforward
 from twin.models.tuning.network import InAuto, Network
@@ -76,6 +77,7 @@ def _fit(frequencies: Any, wanted: Any, weight: Any, period: float, slowest: flo
     s, weight = 1j * frequencies, (weight / weight.max()) ** 2 * frequencies
 
     def best(lags: Any, delays: Any) -> tuple[float, float, float, float]:
+        delays = delays.clip(0.0, MAX_DELAY_SAMPLES * period / 2)
         lagging = np.exp(-delays[:, None, None] * s) / (lags[:, None] * s + 1)
         leading, left = s * lagging, wanted - lagging
         leads = np.clip((leading.conj() * left).real @ weight / (np.abs(leading) ** 2 @ weight), 0, MAX_LEAD * lags)
@@ -88,8 +90,8 @@ def _fit(frequencies: Any, wanted: Any, weight: Any, period: float, slowest: flo
     reach, steps = 3 * math.log(times[1] / times[0]), np.linspace(-1, 1, GRID)
     for _ in range(ZOOMS):
         lags, delays = lag * np.exp(reach * steps), delay + max(delay, period) * reach * steps
-        error, lead, lag, delay = best(lags.clip(period), delays.clip(0.0))
+        error, lead, lag, delay = best(lags.clip(period), delays)
         reach /= 2.5
     # Where a gain with a delay does as well, the lead and the lag would only cancel each other.
-    plain, _, _, plain_delay = best(np.zeros(1), np.append(0.0, (delay + lag - lead) * (1 + steps / 10)).clip(0.0))
+    plain, _, _, plain_delay = best(np.zeros(1), np.append(0.0, (delay + lag - lead) * (1 + steps / 10)))
     return (0.0, 0.0, plain_delay) if plain <= 1.05 * error + 1e-6 * weight.sum() else (lead, lag, delay)

@@ -25,6 +25,7 @@ def select(paths: Paths, rows: Iterable[int], columns: Sequence[int]) -> Paths:
 
 
 def value_at(model: LinearModel, s: Any) -> Any:
+    s = s * (1 - 1e-11j)  # a round frequency may be the very pole of an undamped path
     return np.polyval(model.num, s) / np.polyval(model.den, s) * np.exp(-model.dead_time * s)
 
 

@@ -15,7 +15,7 @@ def transmission_zeros(paths: Paths) -> list[complex] | None:
 
     models = present(paths)
     order, size = sum(len(model.den) - 1 for model in models), len(paths)
-    if order > MAX_STATES or any(model.dead_time for model in models):
+    if not models or order > MAX_STATES or any(model.dead_time for model in models):
         return None
     rates = [1 / time for model in models for time in model.time_scales]
     rate = float(np.exp(np.mean(np.log(rates))))

@@ -84,3 +84,10 @@ async def test_a_live_run_does_not_take_the_lambda_of_a_table_that_was_set_aside
     await twin.start("control", served.url, "cold")
     await until_node(reactor, "Tuning.Kc", lambda _: True)
     assert await reactor.read("Tuning.Lambda") == resolve(case("cold"), Design()).lambda_
+
+
+async def test_a_live_run_of_a_loop_that_needs_the_other_is_not_warned(twin, serve, open_plant):
+    served = await serve({"quad": {"model": "quadruple-tank-nmp"}}, speed=20)
+    controller = await twin.start("control", served.url, "quad")
+    assert await until_node(await open_plant(served, "quad.right"), "Tuning.Ti", lambda _: True) == 220
+    assert "unstable" not in controller.stderr

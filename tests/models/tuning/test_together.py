@@ -100,3 +100,15 @@ def test_a_high_ms_with_the_others_closed_is_warned_of():
 def test_blt_says_why_it_does_not_apply(paths, reason):
     with pytest.raises(TwinError, match=f"l0: the rule blt does not apply: .*{reason}"):
         tune(plant_from_table(matrix_table(paths)), rule="blt")
+
+
+def test_a_runaway_that_no_loop_holds_is_warned_of():
+    joint = tune(plant_from_table(matrix_table([[lag(2.0), ((1.0,), (30.0, -1.0), 0)], [None, lag(1.0)]])))
+    assert all(each.robustness.stable for each in joint.loops.values())
+    assert joint.warnings == ("these settings make the loops l0, l1 unstable together",)
+
+
+def test_an_undamped_path_at_a_round_frequency():
+    ringing = (1.0,), (1.0, 0.0, 1.0), 0
+    joint = tune(plant_from_table(matrix_table([[lag(2.0), lag(0.5), ringing], [lag(1.0), lag(1.0), None]])))
+    assert describe(joint.plant)["l0"].feedforward["u2"].gain == pytest.approx(-1 / 1.5)
