@@ -109,8 +109,17 @@ def _is_its_own(plant: LoopDescription, design: Resolved) -> bool:
 
 
 def unstable_stretches(plant: LoopDescription, design: Resolved) -> tuple[Stretch, ...]:
-    """Where the plant could rest, but this controller cannot keep it. Gains that adapt have no answer."""
-    return () if design.adapt else _unstable_stretches(dynamics_only(plant), dynamics_only(plant), design)
+    """Where the plant could rest, but this controller cannot keep it.
+
+    There is no answer for gains that adapt, nor for a loop that is stable only with the plant's other loops.
+    """
+    if design.adapt:
+        return ()
+    found = _unstable_stretches(dynamics_only(plant), dynamics_only(plant), design)
+    counts_on_others = (
+        plant.is_stable_together and crossed(found, [plant.operating_point]) and _is_its_own(plant, design)
+    )
+    return () if counts_on_others else found
 
 
 def stretches(pvs: Sequence[float], verdicts: Sequence[bool], stable: Callable[[float], bool]) -> tuple[Stretch, ...]:

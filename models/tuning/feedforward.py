@@ -51,7 +51,9 @@ def design_feedforward(
     found = {}
     for place, loop in enumerate(loops):
         at_rest, nearly = ideal[:2, place]
-        rounding = 1e-7 * max(np.abs(ideal[:, place]).max(), abs(values[0, loop, -1]) / abs(own[0, place, place]))
+        rounding = 1e-7 * max(
+            float(np.median(np.abs(ideal[:, place]))), abs(values[0, loop, -1]) / abs(own[0, place, place])
+        )
         if abs(at_rest) <= max(abs(nearly) / 3, rounding):
             found[loop] = Feedforward(0.0)
         elif abs(at_rest - nearly) < 0.1 * abs(at_rest):
