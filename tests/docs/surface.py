@@ -45,8 +45,8 @@ def commands(group=None, path="twin"):
 
 
 def plant_nodes(preset):
-    plant = twin.load_plant(preset)
-    return (*nodes.shadow_nodes(plant), *nodes.model_nodes(plant))
+    loops = twin.load_plant(preset).loops.values()
+    return [node for loop in loops for node in (*nodes.shadow_nodes(loop), *nodes.model_nodes(loop))]
 
 
 def tables():
