@@ -49,4 +49,5 @@ class Assignment:
 
 
 def _over(own: Scenario | None, whole: Scenario) -> Scenario:
+    """Among several plants, the steps without a name are for those that have none of their own."""
     return replace(whole, setpoints=own.setpoints or whole.setpoints, loads=own.loads or whole.loads) if own else whole

@@ -2,6 +2,7 @@
 
 import json
 import zlib
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from asyncua import ua
@@ -27,6 +28,25 @@ class Likeness(NamedTuple):
     """In nodes, types, units and ranges."""
     settings: list[Difference]
     """In the models. These change what a client sees, not how it talks."""
+
+
+async def compare_loops(first: Sequence[PlantHandle], second: Sequence[PlantHandle]) -> Likeness:
+    """Of two plants, each with those of the same name."""
+    if len(first) == len(second) == 1:
+        return await compare_plants(*first, *second)
+    one, other = ({each.loop or "the only loop": each for each in loops} for loops in (first, second))
+    nodes, differences, settings = 0, [], []
+    for name in one | other:
+        if name in one and name in other:
+            found = await compare_plants(one[name], other[name])
+            nodes += found.nodes
+            differences += [each._replace(node=f"{name}.{each.node}") for each in found.differences]
+            settings += [each._replace(node=f"{name}.{each.node}") for each in found.settings]
+        else:
+            differences.append(
+                Difference(name, "node", *("present" if name in each else None for each in (one, other)))
+            )
+    return Likeness(nodes, differences, settings)
 
 
 async def compare_plants(first: PlantHandle, second: PlantHandle) -> Likeness:

@@ -150,6 +150,10 @@ class PlantHandle:
         """The loop's own name is empty if the plant has no other."""
         self._asks_for = 2.0
 
+    def beside(self, loop: str) -> "PlantHandle":
+        """Another loop of the same plant."""
+        return PlantHandle(self.connection, f"{self.plant}.{loop}")
+
     async def definition(self) -> LoopDescription:
         return from_definition(await self.read("Definition"))
 

@@ -61,7 +61,7 @@ class LiveRun:
         """Those that the loop has not been warned of yet."""
         self._follows_engineer = not (design.rule or design.kc or design.lambda_ or design.ms)
         self._started = self._touched = False
-        self._mode = Mode.AUTO
+        self._mode, self._waits = Mode.AUTO, ""
         self._sp = math.nan
         self._sp_is_unsent = False
         self._changed_parameters: dict[str, Change] = {}
@@ -208,14 +208,25 @@ class LiveRun:
 
     async def _note_mode(self, plant: PlantHandle, mode: Mode) -> None:
         """Remember what an operator wants of the loop: Auto, Manual, or Safe by request or after a trip."""
-        is_forced = mode is Mode.SAFE and not {Cause.TRIP, Cause.REQUESTED} & set(await plant.causes())
-        if is_forced or (mode is Mode.MANUAL and self.run and self.run.plant.inner_loop):
+        causes, waits = set(await plant.causes()) if mode is Mode.SAFE else set(), ""
+        may_track = mode is Mode.MANUAL and self.run and self.run.plant.inner_loop
+        if may_track or (mode is Mode.SAFE and not {Cause.TRIP, Cause.REQUESTED} & causes):
             mode = Mode(await plant.read("Mode"))
+        if mode is Mode.AUTO and (may_track or causes == {Cause.CASCADE}):
+            waits = "its inner loop is not in Auto" if may_track else Cause.CASCADE.text
+        if waits and waits != self._waits:
+            log.warning("%s: it controls nothing while %s", self.name, waits)
+        self._waits = waits
         self._mode = mode
 
     async def _write_sp(self, plant: PlantHandle, sp: float) -> None:
         self._sp_is_unsent = True
-        await plant.write("SP", sp)
+        try:
+            await plant.write("SP", sp)
+        except RefusedError as refusal:
+            if refusal.status != Status.BAD_INVALID_STATE:
+                raise
+            log.warning("%s: the set point %g is not taken, since its cascade gives it one", self.name, sp)
         self._sp_is_unsent = False
 
     def _follow_engineer(self, lambda_: float | None) -> None:

@@ -26,6 +26,8 @@ async def plan_probe(plant: PlantHandle, request: ProbePlan) -> Probe:
         if (holder := await plant.read("Controller")) or mode != Mode.MANUAL:
             state = f"the controller {holder!r} is attached" if holder else "the loop is in Auto"
             raise InputError(f"{state}; leave the loop in Manual, as `twin control --on-exit hold` does")
+        if (inner := definition.inner_loop) and await plant.beside(inner).read("ActualMode") != Mode.AUTO:
+            raise InputError(f"its output moves nothing until the inner loop is in Auto; control {plant.plant}.{inner}")
         if pv is None or op is None:
             raise InputError("its PV or OP is bad")
         return Probe(definition, request, pv, op)
@@ -89,6 +91,8 @@ async def _restore(plant: PlantHandle, probe: Probe) -> str:
             else:
                 await plant.write("OP", probe.resting_op)
                 await plant.write("Mode", Mode.MANUAL)
+        elif await plant.read("ActualMode") == Mode.MANUAL != await plant.read("Mode"):  # it tracks an inner loop
+            await plant.write("Mode", Mode.MANUAL)
     with suppress(RefusedError):
         await plant.call("Detach")
     mode, op = Mode(await plant.read("ActualMode")), await plant.read("OP")

@@ -29,6 +29,7 @@ class Row(NamedTuple):
     mode: Mode
     status: int
     timestamp: datetime
+    plant_time: float
 
 
 class _Rows:
@@ -65,7 +66,7 @@ class _Rows:
             self.elapsed += passed if passed > 0 else max((time.time - self._last.time).total_seconds(), 1e-6)
         self.finish()
         self._last = time
-        self._open = Row(self.elapsed, sp.value, pv.value, op.value, Mode(mode.value), pv.status, time.time)
+        self._open = Row(self.elapsed, sp.value, pv.value, op.value, Mode(mode.value), pv.status, time.time, time.value)
 
 
 async def record_history(

@@ -154,6 +154,8 @@ def _parse_plant(
         return PlantConfig(
             name, plant, loops, loop_faults(plant, faults or {}, f"{where}.faults"), None, alarms, timeout
         )
+    if any(loop.inner_loop for loop in loops.values()):
+        raise InputError(f"{where}.bridge: it reaches one loop, and so cannot run a cascade")
     if not isinstance(plant, Plant):
         raise InputError(f"{where}.bridge: it reaches one loop; serve each as a plant, with the model PLANT.LOOP")
     if plant.controller.feedforward not in (None, "none"):

@@ -137,6 +137,8 @@ class Loop:
     def write_sp(self, sp: float) -> None:
         with self.changing() as faceplate:
             faceplate.write_sp(sp)
+            if faceplate.outer:  # that was a write of its output too
+                faceplate.outer.manual.renew(time.monotonic())
             self._score()
 
     def write_op(self, op: float, client: Hashable) -> None:

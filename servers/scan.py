@@ -95,6 +95,8 @@ class Scan:
             found = await restart()
             for loop, scanned in zip(self.loops, found, strict=True):
                 loop.reset(scanned)
+            for cascade in self._cascades:
+                cascade.settle()
             self._take_in(found, 0)
 
     async def hurry(self, now: float) -> bool:
@@ -155,9 +157,11 @@ class Scan:
         for cascade in self._cascades:
             cascade.pass_on({name: scanned.reading.value for name, scanned in zip(self.named, found, strict=True)})
         self._settling = True  # no loop is announced before it has taken the sample in
-        for loop, scanned in zip(self.loops, found, strict=True):
-            loop.record(scanned, samples)
-        self._settling = False
+        try:
+            for loop, scanned in zip(self.loops, found, strict=True):
+                loop.record(scanned, samples)
+        finally:
+            self._settling = False
         self._settle()
 
     def _note(self, changed: Loop) -> None:
@@ -168,14 +172,21 @@ class Scan:
 
     def _settle(self, changed: Loop | None = None) -> None:
         """Let the other loops of a cascade follow a change. `changed` is being announced already."""
-        if self._cascades:
-            self._settling, before = True, [loop.shown for loop in self.loops]
-            for cascade in self._cascades:
-                cascade.settle()
+        if not self._cascades:
+            return
+        before = [loop.shown for loop in self.loops]
+        for loop in self.loops:
+            if loop.faceplate.tracking:  # a time-out on its output begins when that starts to count
+                loop.faceplate.manual.renew(monotonic())
+        for cascade in self._cascades:
+            cascade.settle()
+        self._settling = True
+        try:
             for loop, shown in zip(self.loops, before, strict=True):
                 # A write of an inner loop's set point has moved the outer one's output already.
                 if loop is not changed and (loop.shown != shown or (changed and loop.plant.inner_loop)):
                     loop.announce()
+        finally:
             self._settling = False
 
     async def _sleep(self) -> None:

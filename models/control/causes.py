@@ -45,7 +45,7 @@ ENDED_BY: Mapping[Cause, set[Remedy]] = {
     Cause.UNSTABLE_START: _A_CHOICE,
     Cause.MANUAL_TIMEOUT: _A_CHOICE,
     Cause.CONTROLLER_LOST: {Remedy.MANUAL_CHOSEN, Remedy.CONTROLLER_HEARD},
-    Cause.CASCADE: {Remedy.CASCADE_CLEAR},
+    Cause.CASCADE: {Remedy.CASCADE_CLEAR, Remedy.TWIN_RESET},
 }
 
 

@@ -83,8 +83,8 @@ class Faceplate:
     @property
     def deadline(self) -> float:
         """The `now` at which whoever drives the output counts as lost."""
-        if self.mode is Mode.MANUAL and self.plant.inner_loop:
-            return math.inf  # its output is only a set point, and the inner loop has a watchdog of its own
+        if self.mode is Mode.MANUAL and self.tracking:
+            return math.inf  # its output moves nothing
         if self.mode is Mode.MANUAL:
             return math.inf if self._op == self.plant.safe_op or math.isnan(self._op) else self.manual.deadline
         return self._heard_at + self.plant.watchdog_time if self.expects_output else math.inf
@@ -193,6 +193,8 @@ class Faceplate:
         within("SP", sp, *self.plant.sp_limits)
         if self.outer and self.outer.actual_mode is Mode.AUTO:
             raise RefusedError(Status.BAD_INVALID_STATE, f"{self.outer.plant.name} gives this loop its set point")
+        if self.outer and self.outer.tracking:
+            raise RefusedError(Status.BAD_INVALID_STATE, "its set point follows its PV until it is in Auto")
         self.sp = sp
         if self.outer:
             self.outer.track(self)

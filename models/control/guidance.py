@@ -29,18 +29,20 @@ class Guided:
         self._easing: Easing | None = None
         self._load = self._left = 0.0
         self._foresees = self._flat_out = False
-        design, self._change = controller.design, 0.0
-        self._feedforward = FeedforwardPath(design, self._plant) if design and design.feedforward_gain else None
+        self._feedforward: FeedforwardPath | None = None
+        self._change = 0.0
 
-    def watch(self, inputs: Sequence[float]) -> None:
-        """Take in the free inputs of a sample, in any mode."""
-        if self._feedforward:
-            self._change = self._feedforward.change(inputs)
+    def watch(self, inputs: Sequence[float], afresh: bool) -> None:
+        """Take in the free inputs of a sample, in any mode. After a reset or a break, their past means nothing."""
+        if (design := self._controller.design) and design.feedforward_gain:
+            if afresh or not self._feedforward:
+                self._feedforward, self._change = FeedforwardPath(design, self._plant), 0.0
+            self._change += self._feedforward.change(inputs)
 
     def take_over(self, sp: float, pv: float, op: float) -> None:
         """Without moving the output."""
         self._shown = pv if self._rate < math.inf and not self._is_there(sp, pv) else sp
-        self._easing, self._foresees, self._flat_out = None, False, False
+        self._easing, self._foresees, self._flat_out, self._change = None, False, False, 0.0
         self._controller.take_over(self._shown, pv, op)
 
     def resume(self, sp: float, pv: float, op: float, load: float) -> None:
@@ -72,6 +74,7 @@ class Guided:
         if self._change:
             controller.shift(self._change)
         wanted = controller.update(shown, pv, op + self._change, dt)
+        self._change = 0.0
         if self._foresees:
             self._flat_out = wanted in self._plant.op_limits
             self._foresees = self._flat_out or abs(sp - pv) > self._plant.step_size
@@ -106,7 +109,7 @@ class Checked:
     def __init__(self, controller: Controller, plant: LoopDescription) -> None:
         self._controller, (self._low, self._high) = controller, plant.op_limits
 
-    def watch(self, inputs: Sequence[float]) -> None:
+    def watch(self, inputs: Sequence[float], afresh: bool) -> None:
         """It has no feedforward."""
 
     def take_over(self, sp: float, pv: float, op: float) -> None:

@@ -75,7 +75,8 @@ class Run:
         """The SP and OP that the plant should have from this sample on. `inputs` are its free inputs, as measured."""
         plant_time, sp, pv, op, mode = sample
         period = self.plant.sample_time
-        passed = round((plant_time - self._plant_time) / period) if plant_time > self._plant_time else 1
+        goes_on = plant_time > self._plant_time
+        passed = round((plant_time - self._plant_time) / period) if goes_on else 1
         self._plant_time = plant_time
         self._count += passed
         self._undriven += passed
@@ -87,7 +88,7 @@ class Run:
             self.scorer.add(time, pv if self.plant.initial and pv is not None else sp, pv, op, mode)
         self.balance.observe(sp, pv, op, mode)
         if inputs:
-            self._guided.watch(inputs)
+            self._guided.watch(inputs, afresh=not goes_on)
 
         own, in_auto = op - self._load, mode is Mode.AUTO
         if not in_auto or self._undriven > MAX_GAP or (op != self._sent and not self._is_on_its_way(op)):

@@ -1,5 +1,6 @@
 """Giving each loop of a plant its part of what a run was asked for."""
 
+from twin.models.plants.plant import ONLY
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TypeVar
@@ -27,6 +28,8 @@ def by_loop(given: Mapping[str, T], loops: Mapping[str, object]) -> Mapping[str,
 def share_out(given: Scenarios, loops: Mapping[str, LoopDescription]) -> dict[str, Scenario]:
     """All get the same duration, and the first makes the steps in the plant itself."""
     named = by_loop({WHOLE: given} if isinstance(given, Scenario) else given, loops)
+    if ONLY in loops:
+        return {ONLY: named.get(WHOLE, Scenario())}
     duration = max((each.duration for each in named.values() if each.duration), default=None)
     parameters = tuple(sorted((step for each in named.values() for step in each.parameters), key=lambda step: step[0]))
     shares = {name: replace(named.get(name, Scenario()), duration=duration, parameters=()) for name in loops}
@@ -35,14 +38,25 @@ def share_out(given: Scenarios, loops: Mapping[str, LoopDescription]) -> dict[st
     whole = named.get(WHOLE, Scenario())
     if whole.setpoints:
         name = _the_one("set points", [name for name, loop in loops.items() if not loop.is_inner], loops)
-        shares[name] = replace(shares[name], setpoints=whole.setpoints)
+        shares[name] = joined(shares[name], Scenario(whole.setpoints), name)
     if whole.loads:
         name = _the_one("loads", [name for name, loop in loops.items() if not loop.inner_loop], loops)
-        shares[name] = replace(shares[name], loads=whole.loads)
+        shares[name] = joined(shares[name], Scenario(loads=whole.loads), name)
     for name, loop in loops.items():
+        try:
+            replace(shares[name], parameters=()).check(loop)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
         if (inner := loop.inner_loop) and inner in shares and shares[inner].setpoints:
             raise InputError(f"the loop {inner} gets its set point from {name}; step that one")
     return shares
+
+
+def joined(first: Scenario, second: Scenario, loop: str) -> Scenario:
+    """The first, with the set points and loads of the second. Neither is dropped without a word."""
+    if (first.setpoints and second.setpoints) or (first.loads and second.loads):
+        raise InputError(f"the loop {loop} is given the same kind of steps twice, with and without its name")
+    return replace(first, setpoints=first.setpoints or second.setpoints, loads=first.loads or second.loads)
 
 
 def _the_one(steps: str, candidates: list[str], loops: Mapping[str, LoopDescription]) -> str:

@@ -31,7 +31,7 @@ def design_feedforward(
     """
     paths = [[*row, path] for row, path in zip(network.paths, load, strict=True)]
     times = [time for path in present(paths) for time in path.time_scales] + [each.ti for each in closed.values()]
-    slowest, period = max(*times, network.period), network.period
+    slowest, period = max([*times, network.period]), network.period
     frequencies = np.array([1e-5 / slowest, 1e-4 / slowest, *np.geomspace(0.02 / slowest, 1 / period, POINTS)])
     s, shut = 1j * frequencies, list(closed)
     values, late = values_at(paths, s), np.exp(-period * s)  # a change is seen a sample after it begins to act

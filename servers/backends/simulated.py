@@ -32,7 +32,7 @@ class SimulatedBackend:
         self.may_block = plant.process.is_external
         self._thread = ThreadPoolExecutor(1, f"plant {name}") if self.may_block else None
         self._free = list(plant.free_places.values())
-        self.differs_from_model = self.has_failed = False
+        self.differs_from_model = self.has_failed = self._is_stuck = False
         try:
             self.simulator = Simulator(plant, faults)
         except InputError as error:
@@ -91,12 +91,13 @@ class SimulatedBackend:
 
     async def _sample(self, take: Callable[[], list[Reading]], ops: Sequence[float]) -> Sequence[Scanned]:
         readings = [FAILED] * len(ops)
-        if not self.has_failed:
+        if not self._is_stuck:
             try:
                 readings = await self._run(take) if self._thread else take()
+                self.has_failed = False
             except Exception as error:  # a kind of plant from another package can raise anything
                 log.error("%s: %s", self._name, error, exc_info=not isinstance(error, InputError))
-                self.has_failed = True
+                self.has_failed = self._is_stuck = True
         if len(self.simulator.inputs) == 1:
             return [Scanned(reading, op, obeys=True) for reading, op in zip(readings, ops, strict=True)]
         inputs = list(self.simulator.inputs)
@@ -118,7 +119,7 @@ class SimulatedBackend:
         self._note_change()
 
     def _note_change(self) -> None:
-        self.differs_from_model, self.has_failed = self.simulator.plant is not self._plant, False
+        self.differs_from_model, self._is_stuck = self.simulator.plant is not self._plant, False
         for faults in map(self.simulator.faults_of, self._plant.loops):
             only_noisy = Faults(seed=faults.seed, noise=faults.noise, quantisation=faults.quantisation)
             self.differs_from_model |= dict(faults) != dict(only_noisy)

@@ -7,10 +7,13 @@ import pytest
 import tomli_w
 from scipy.integrate import solve_ivp
 
+from tests.harness.in_process import run_json
 from tests.harness.own_plants import CASCADE, HEATERS, plant_of
 from twin import Design, Faults, Scenario, TwinError, load_plant, simulate
 from twin.models.plants.simulator import Simulator
-from twin.models.signals import Mode
+from twin.models.runs.run import Run
+from twin.models.signals import Mode, Sample
+from twin.models.tuning.describe import describe
 
 
 def column(result, name):
@@ -90,6 +93,32 @@ def test_a_stated_feedforward_is_that_lead_lag():
     for time, _, _, op, _ in left.samples:
         since = time - 14 + 0.5  # seen at 11 s, delayed by 3 s, and in the middle of its sample
         assert op == pytest.approx(40 - (10 * (1 - 0.6 * math.exp(-since / 15)) if since > 0 else 0), abs=0.01)
+
+
+def test_feedforward_takes_no_reset_for_a_disturbance_and_loses_no_change_to_a_bad_sample():
+    loop = describe(plant_of(HEATERS))["left"]
+    design, sp = Design(kc=1e-12, feedforward="room", feedforward_gain=-1), loop.operating_point
+    run, op = Run(loop, design, Scenario(), lambda _: None), 40.0
+    for time, pv, room, expected in ((0, sp, 20, 40), (1, None, 30, 40), (2, sp, 30, 30), (0, sp, 20, 30)):
+        op = run.respond(Sample(time, sp, pv, op, Mode.AUTO), [room])[1]
+        assert op == pytest.approx(expected)
+
+
+def test_a_plant_with_a_free_input_can_start_empty():
+    empty = plant_of(CASCADE, inputs={"valve": {"start": 0}, "demand": {"start": 0}})
+    level = simulate(empty, scenario=Scenario(((0, 5),), duration=600)).loops["level"]
+    assert (level.samples[0].pv, level.samples[-1].pv) == pytest.approx((0, 5), abs=0.01)
+
+
+def test_steps_on_the_command_line_add_up_and_none_is_dropped(tmp_path):
+    (file := tmp_path / "heaters.toml").write_text(tomli_w.dumps(HEATERS), "utf-8")
+    steps = ("--setpoints", "left=0:55", "--setpoints", "left=50:52", "--setpoints", "heaters.right=9:40")
+    loops = run_json("simulate", file, *steps, "--duration", 100)["loops"]
+    assert [[step["to"] for step in each["steps"]] for each in loops.values()] == [[55, 52], [40]]
+    both = run_json("simulate", f"{file}.right", "--setpoints", "right=0:48", "--loads", "300:10", "--duration", 400)
+    assert (len(both["steps"]), len(both["upsets"])) == (1, 1)
+    with pytest.raises(TwinError, match="twice, with and without its name"):
+        run_json("simulate", f"{file}.right", "--setpoints", "right=0:48", "--setpoints", "9:40")
 
 
 def test_one_loop_of_several_is_a_plant_with_the_other_inputs_free(tmp_path):

@@ -11,9 +11,13 @@ from tests.harness.refusals import refusal
 from tests.harness.scraping import scrape
 from tests.harness.waiting import until, until_node
 from twin import TwinError
+from twin.clients.comparison import compare_loops
 from twin.clients.connection import connect
+from twin.clients.probing import plan_probe
 from twin.models.control.causes import Cause
+from twin.models.fitting.probing import ProbePlan
 from twin.models.signals import Mode
+from twin.models.tables import merge
 from twin.servers.config import parse_config
 
 NOISY = {"noise": 0.02, "seed": 3}
@@ -60,7 +64,9 @@ async def test_lock_step_equals_offline_digit_for_digit(twin, tmp_path, table, s
     assert live == offline
 
     rows = list(csv.DictReader(io.StringIO((await twin.run("record", server.url, "unit", "--history")).stdout)))
-    assert {row["loop"] for row in rows} == set(table["loops"])
+    samples = list(csv.DictReader(io.StringIO((tmp_path / "offline.csv").read_text())))
+    columns = ["time", *(f"{name}.pv" for name in table["loops"])]
+    assert [[row[key] for key in columns] for row in rows] == [[row[key] for key in columns] for row in samples]
 
 
 async def test_each_loop_has_its_nodes_and_labels_and_the_plant_has_the_rest(serve, stack):
@@ -116,7 +122,7 @@ async def test_the_outer_loop_tracks_while_the_inner_is_not_in_auto(cascade):
     assert await modes(level, flow) == [Mode.MANUAL, Mode.MANUAL]
     assert await flow.read("SP") == await flow.read("PV") == pytest.approx(8, abs=0.02)
     assert await level.read("OP") == pytest.approx(5 * await flow.read("SP"))
-    assert await refusal(level.write("OP", 10)) == "BadInvalidState"
+    assert await refusal(level.write("OP", 10)) == await refusal(flow.write("SP", 3)) == "BadInvalidState"
 
     await flow.write("Mode", Mode.AUTO)
     assert await modes(level, flow) == [Mode.AUTO, Mode.AUTO]
@@ -158,6 +164,44 @@ async def test_a_trip_of_the_outer_loop_stops_an_inner_one_that_is_in_manual(cas
     assert (await level.causes(), await flow.causes(), await flow.read("MV")) == ([Cause.TRIP], [Cause.CASCADE], 0)
     assert await level.read("Outputs.volume") == pytest.approx(40 * await level.read("PV"))
 
+    await level.call("Simulation.Reset")
+    assert await modes(level, flow) == [Mode.MANUAL, Mode.MANUAL]
+    assert (await level.read("OP"), await flow.read("OP")) == pytest.approx((25, 50))
+
+
+async def test_a_failed_process_shows_nothing_as_good_until_it_has_run_again(cascade):
+    level, _, step = cascade
+    nodes = ("PV", "Outputs.volume", "Simulation.States.h")
+    await level.write("Simulation.Parameters.area", 0)
+    await step()
+    await level.write("Simulation.Parameters.area", 40)
+    assert [await level.read(node) for node in nodes] == [None] * 3
+    await step()
+    assert [await level.read(node) for node in nodes] == pytest.approx([9, 360, 9])
+
+
+async def test_the_manual_output_of_an_outer_loop_times_out_once_it_counts(serve, stack):
+    served = await serve({"tank": CASCADE})
+    level, flow = await (await stack.enter_async_context(connect(served.url))).loops(["tank"])
+    await flow.call("Attach", "a controller")
+    await flow.write("Mode", Mode.AUTO)
+    await level.call("KeepAlive", 0.2)
+    await level.write("OP", 40)
+    await until(level.causes, lambda causes: Cause.MANUAL_TIMEOUT in causes)
+    assert await flow.read("MV") == 0
+
+
+async def test_an_outer_loop_is_not_probed_while_it_tracks(cascade):
+    with pytest.raises(TwinError, match=r"until the inner loop is in Auto; control tank\.flow"):
+        await plan_probe(cascade[0], ProbePlan())
+
+
+async def test_two_plants_are_compared_loop_by_loop(serve, stack):
+    other = merge(HEATERS, {"outputs": {"tb": {"range": [0, 90]}}})
+    connection = await stack.enter_async_context(connect((await serve({"one": HEATERS, "other": other})).url))
+    found = await compare_loops(await connection.loops(["one"]), await connection.loops(["other"]))
+    assert {each.node.partition(".")[0] for each in found.differences} == {"right"}
+
 
 @pytest.mark.slow
 async def test_a_cascade_under_control_recovers_from_a_bad_sensor_and_is_safe_without_its_controller(twin, tmp_path):
@@ -183,7 +227,10 @@ async def test_a_cascade_under_control_recovers_from_a_bad_sensor_and_is_safe_wi
         ({"faults": {"flwo": {"noise": 1}}}, "plants.tank.faults: the plant has no loop 'flwo'; did you mean 'flow'"),
         ({"faults": {"level": {"stuck": True}}}, "plants.tank.faults.level.stuck: it has no actuator"),
         ({"trip": {"high": 3}}, r"write it as loops\.NAME\.trip"),
-        ({"bridge": {"url": "modbus-tcp://127.0.0.1:1"}}, "plants.tank.bridge: it reaches one loop"),
+        (
+            {"bridge": {"url": "modbus-tcp://127.0.0.1:1"}},
+            "plants.tank.bridge: it reaches one loop, and so cannot run a cascade",
+        ),
     ],
 )
 def test_a_mistake_in_the_configuration_names_its_key(extra, message):

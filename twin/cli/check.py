@@ -9,7 +9,7 @@ from typer import Argument, Exit
 
 from twin.cli.login import LoginOptions
 from twin.cli.options import JsonOption
-from twin.clients.comparison import Likeness, compare_plants
+from twin.clients.comparison import Likeness, compare_loops
 from twin.models.errors import InputError
 from twin.models.plants.plant import ONLY
 from twin.models.tables import suggest
@@ -63,7 +63,7 @@ def _compare(what: list[str], login: LoginOptions, json: bool) -> bool:
 
     async def job() -> Likeness:
         async with connectors[url]() as one, connectors[other_url]() as other:
-            return await compare_plants(await one.plant(name), await other.plant(other_name))
+            return await compare_loops(await one.loops([name]), await other.loops([other_name]))
 
     found = asyncio.run(job())
     if json:

@@ -6,6 +6,8 @@ from typing import Annotated
 from typer import Option
 
 from twin.cli.options import JsonOption, PlantArgument, PlotOption, ScenarioOptions, check_output_files
+from twin.models.plants.plant import ONLY
+from twin.models.runs.sharing import WHOLE, by_loop
 from twin.models.studies import comparison
 from twin.output.comparison_report import comparison_json, print_comparison, write_csv
 from twin.output.console import print_json, warn
@@ -39,7 +41,12 @@ def compare(
     names = None if rules is None else [name.strip() for name in rules.split(",") if name.strip()]
     with show_progress("Comparing") as progress:
         result = comparison.compare(
-            plant, names, ms=ms, mismatches=mismatch or ["10"], scenario=scenario.scenario(), progress=progress
+            plant,
+            names,
+            ms=ms,
+            mismatches=mismatch or ["10"],
+            scenario=by_loop(scenario.scenarios(), {ONLY: plant})[WHOLE],
+            progress=progress,
         )
     if json:
         print_json(comparison_json(result))

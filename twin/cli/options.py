@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+import re
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +9,7 @@ from typer import Argument, Option
 
 from twin.models.design import Design
 from twin.models.errors import InputError
-from twin.models.runs.scenario import Scenario, parse_changes, parse_events
+from twin.models.runs.scenario import Events, Scenario, parse_changes, parse_events
 from twin.models.runs.sharing import WHOLE
 from twin.models.tables import validate
 
@@ -95,19 +96,20 @@ class ScenarioOptions:
 
     def scenarios(self) -> dict[str, Scenario]:
         """By the loop that they name. What names none is under `WHOLE`."""
-        setpoints, loads = (
-            {name.strip(): parse_events(steps) for name, _, steps in (text.rpartition("=") for text in texts or ())}
-            for texts in (self.setpoints, self.loads)
-        )
+        setpoints, loads = _steps_by_loop(self.setpoints or []), _steps_by_loop(self.loads or [])
         found = {name: Scenario(setpoints.get(name, ()), loads.get(name, ())) for name in (WHOLE, *setpoints, *loads)}
         return found | {WHOLE: replace(found[WHOLE], duration=self.duration, parameters=parse_changes(self.parameters))}
 
-    def scenario(self) -> Scenario:
-        """For one loop."""
-        found = self.scenarios()
-        for name in found.keys() - {WHOLE}:
-            raise InputError(f"this runs one loop, so leave {name}= out of its steps")
-        return found[WHOLE]
+
+def _steps_by_loop(texts: list[str]) -> dict[str, Events]:
+    """Those for a loop add up. Of those without a name the last counts, as for any other flag."""
+    found: dict[str, Events] = {}
+    for text in texts:
+        if named := re.fullmatch(r"\s*([\w.-]+)\s*=(.*)", text):
+            found[named[1]] = (*found.get(named[1], ()), *parse_events(named[2]))
+        else:
+            found[WHOLE] = parse_events(text)
+    return found
 
 
 @dataclass

@@ -5,12 +5,12 @@ import math
 import re
 import sys
 from asyncio import Event
-from collections.abc import Callable, Iterator
+from collections.abc import Coroutine, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
-from typing import Annotated, TextIO
+from typing import Annotated, Any, TextIO
 
 from asyncua import ua
 from typer import Option
@@ -19,11 +19,13 @@ from twin.cli.login import LoginOptions
 from twin.cli.options import NameArgument, UrlArgument, check_output_files
 from twin.cli.process import run_until_stopped
 from twin.clients.recorder import Row, record_history, record_live
+from twin.clients.side_by_side import SideBySide
 from twin.local.files import writing
 from twin.models.errors import InputError
 from twin.models.plants.plant import ONLY
 
-HEADER = "time,sp,pv,op,mode,status,timestamp"
+COLUMNS = ("sp", "pv", "op", "mode", "status")
+"""Of each loop. Among several they begin with its name, as `left.sp`."""
 _AGO = re.compile(r"(\d+\.?\d*)\s*(s|m|min|h|d)")
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
@@ -52,31 +54,31 @@ def record(
     check_output_files(csv)
     connector = login.connector(url)
 
-    async def gather(write: Callable[[str, Row], None]) -> None:
+    async def gather() -> None:
         async with connector() as connection:
-            loops = await connection.loops([name])
-            writers = {each: partial(write, each.loop if len(loops) > 1 else ONLY) for each in loops}
+            found = await connection.loops([name])
+            loops = {each.loop if len(found) > 1 else ONLY: each for each in found}
             if stored:
-                if not sum([await record_history(each, since, until, own) for each, own in writers.items()]):
-                    raise InputError(f"the server has no history of {name} for that time")
+                with _csv_file(csv, list(loops), live=False) as rows:
+                    jobs = (record_history(each, since, until, partial(rows.add, key)) for key, each in loops.items())
+                    if not any(await _together(jobs)):
+                        raise InputError(f"the server has no history of {name} for that time")
                 return
-        try:
-            async with asyncio.TaskGroup() as group:
-                for each, own in writers.items():
-                    group.create_task(record_live(connector, each.name, duration or math.inf, own))
-        except ExceptionGroup as errors:
-            raise errors.exceptions[0] from None
+        with _csv_file(csv, list(loops), live=True) as rows:
+            seconds = duration or math.inf
+            await _together(
+                record_live(connector, each.name, seconds, partial(rows.add, key)) for key, each in loops.items()
+            )
 
     async def job(stop: Event) -> None:
-        with _csv_file(csv, live=not stored) as write:
-            work, stopped = asyncio.create_task(gather(write)), asyncio.create_task(stop.wait())
-            stopped.add_done_callback(lambda _: work.cancel())
-            await asyncio.wait([work])
-            stopped.cancel()
-            if not work.cancelled():
-                work.result()
-            elif stored:
-                raise InputError("stopped before all of the history was written")
+        work, stopped = asyncio.create_task(gather()), asyncio.create_task(stop.wait())
+        stopped.add_done_callback(lambda _: work.cancel())
+        await asyncio.wait([work])
+        stopped.cancel()
+        if not work.cancelled():
+            work.result()
+        elif stored:
+            raise InputError("stopped before all of the history was written")
 
     run_until_stopped(job)
 
@@ -91,38 +93,40 @@ def _parse_time(text: str, flag: str, now: datetime) -> datetime:
         raise InputError(f"{flag}: {text!r:.80} is not a time; write 2025-03-01T08:00, or 15m, 2h or 1d") from None
 
 
-@contextmanager
-def _csv_file(path: Path | None, live: bool) -> Iterator[Callable[[str, Row], None]]:
-    """The file is opened with the first row, so a recording that never starts leaves an older file as it was.
+async def _together(jobs: Iterable[Coroutine[Any, Any, object]]) -> list[object]:
+    try:
+        async with asyncio.TaskGroup() as group:
+            tasks = [group.create_task(job) for job in jobs]
+    except ExceptionGroup as errors:
+        raise errors.exceptions[0] from None
+    return [task.result() for task in tasks]
 
-    Where there are several loops, a last column says whose each row is.
-    """
+
+@contextmanager
+def _csv_file(path: Path | None, loops: Sequence[str], live: bool) -> Iterator[SideBySide]:
+    """The file is opened with the first row, so a recording that never starts leaves an older file as it was."""
     stack, where = ExitStack(), path or Path("standard output")
     file: TextIO | None = None
 
-    def write(loop: str, row: Row) -> None:
+    def write(time: float, rows: Mapping[str, Row]) -> None:
         nonlocal file
-        numbers = ["" if value is None else repr(value) for value in (row.sp, row.pv, row.op)]
-        status = ua.StatusCode(ua.UInt32(row.status & 0xFFFF0000)).name
-        stamp = row.timestamp.isoformat(timespec="microseconds").replace("+00:00", "Z")
+        cells = [cell for loop in loops for cell in (_cells(rows[loop]) if loop in rows else [""] * len(COLUMNS))]
+        stamp = next(iter(rows.values())).timestamp.isoformat(timespec="microseconds").replace("+00:00", "Z")
         with writing(where):
             if file is None:
                 file = stack.enter_context(path.open("w", encoding="utf-8", newline="")) if path else sys.stdout
-                print(HEADER + ",loop" * bool(loop), file=file)
-            print(
-                f"{row.time:.12g}",
-                *numbers,
-                row.mode.name.title(),
-                status,
-                stamp,
-                *[loop] * bool(loop),
-                sep=",",
-                file=file,
-                flush=live,
-            )
+                names = (f"{loop}.{column}".lstrip(".") for loop in loops for column in COLUMNS)
+                print("time", *names, "timestamp", sep=",", file=file)
+            print(f"{time:.12g}", *cells, stamp, sep=",", file=file, flush=live)
 
+    joined = SideBySide(loops, write)
     try:
-        yield write
+        yield joined
     finally:
-        with writing(where):
-            stack.close()
+        with writing(where), stack:
+            joined.finish()
+
+
+def _cells(row: Row) -> list[str]:
+    numbers = ["" if value is None else repr(value) for value in (row.sp, row.pv, row.op)]
+    return [*numbers, row.mode.name.title(), ua.StatusCode(ua.UInt32(row.status & 0xFFFF0000)).name]

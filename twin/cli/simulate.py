@@ -1,15 +1,14 @@
 """`twin simulate`"""
 
-from dataclasses import replace
-
 from twin.cli.faults import FaultOption, parse_faults
 from twin.cli.options import ControllerOptions, OutputOptions, PlantArgument, ScenarioOptions
 from twin.models.plants.catalogue import load_plant
 from twin.models.plants.own import OwnLoop
-from twin.models.plants.plant import ONLY
+from twin.models.plants.plant import ONLY, AnyPlant
 from twin.models.runs.offline import Simulation
 from twin.models.runs.result import Result
-from twin.models.runs.sharing import WHOLE
+from twin.models.runs.scenario import Scenario
+from twin.models.runs.sharing import joined
 from twin.output.console import warn
 from twin.output.progress import show_progress
 from twin.output.run_report import report_run
@@ -24,10 +23,8 @@ def simulate(
     fault: FaultOption = None,
 ) -> None:
     """Run a plant's loops offline, and score them."""
-    loaded, steps = load_plant(plant), scenario.scenarios()
-    if isinstance(loaded, OwnLoop) and loaded.key in steps:  # the plant is that loop, by whichever name
-        own = steps.pop(loaded.key)
-        steps[WHOLE] = replace(steps[WHOLE], setpoints=own.setpoints, loads=own.loads)
+    loaded = load_plant(plant)
+    steps = _by_own_names(scenario.scenarios(), loaded)
     simulation = Simulation(loaded, controller.design(), steps, parse_faults(fault or [], loaded))
     for caution in simulation.warnings():
         warn(caution)
@@ -43,3 +40,14 @@ def simulate(
                 for name, sample in zip(loops, row, strict=True):
                     write(sample, name)
     report_run(result, output.plot, output.json)
+
+
+def _by_own_names(steps: dict[str, Scenario], plant: AnyPlant) -> dict[str, Scenario]:
+    """A loop may be named in full, as `quadruple-tank.left`. A plant with one loop is that loop, by whichever name."""
+    keys = {loop.name: key for key, loop in plant.loops.items()}
+    keys |= {plant.key: ONLY} if isinstance(plant, OwnLoop) else {}
+    found: dict[str, Scenario] = {}
+    for name, own in steps.items():
+        key = keys.get(name, name)
+        found[key] = joined(found[key], own, name) if key in found else own
+    return found

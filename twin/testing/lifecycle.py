@@ -35,7 +35,7 @@ def plant_for(request: pytest.FixtureRequest) -> Iterator[PlantUnderTest]:
         with ExitStack() as stack:
             wanted = read_marker(request.node)
             if url:
-                stack.enter_context(_turn(url, name))
+                stack.enter_context(_turn(url, name.partition(".")[0]))
                 stack.enter_context(_termination_as_interrupt())
                 session = _followed(borrowed(_connector(request.config, url), name, wanted), wanted)
             else:

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
+from functools import partial
 from time import monotonic
 
 from twin.clients.connection import Connector, PlantHandle, UnreachableError
@@ -28,8 +29,11 @@ async def borrowed(connect: Connector, name: str, wanted: Wanted) -> AsyncIterat
         plant, kind = await nodes.definition(), await nodes.read("Kind")
         if objection := wanted.objection(kind, plant):
             raise UnsuitableError(objection)
-        await _wait(plant, lambda: _obstacle(nodes, kind), f"cannot test {name}")
-        await nodes.write("Mode", Mode.MANUAL)
+        loops = await connection.loops([nodes.plant])  # a test moves the time and the state of them all
+        for loop in loops:
+            await _wait(plant, partial(_obstacle, loop, kind), f"cannot test {loop.name}")
+        for loop in loops:
+            await loop.write("Mode", Mode.MANUAL)
         try:
             if kind == "twin":
                 with suppress(RefusedError):  # an operator may not, and takes the twin as it is
