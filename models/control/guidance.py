@@ -24,7 +24,7 @@ class Guided:
         self._controller, self._balance, self._plant = controller, balance, balance.plant
         self._brake = Brake(balance)
         self._rate = (controller.design and controller.design.sp_rate) or math.inf
-        self._shown = math.nan
+        self._sp = self._shown = math.nan
         self._cycle = math.nan, math.nan, math.nan
         self._easing: Easing | None = None
         self._load = self._left = 0.0
@@ -41,6 +41,7 @@ class Guided:
 
     def take_over(self, sp: float, pv: float, op: float) -> None:
         """Without moving the output."""
+        self._sp = sp
         self._shown = pv if self._rate < math.inf and not self._is_there(sp, pv) else sp
         self._easing, self._foresees, self._flat_out, self._change = None, False, False, 0.0
         self._controller.take_over(self._shown, pv, op)
@@ -60,6 +61,11 @@ class Guided:
 
     def update(self, sp: float, pv: float, op: float, dt: float) -> float:
         controller, brake = self._controller, self._brake
+        if self._plant.inner_loop and sp != self._sp and abs(op - self._cycle[1]) > 1e-9:
+            # An inner loop at its limit has left an error standing, which a weighted set point would first work off.
+            controller.take_over(pv, pv, self._cycle[1])
+            self._shown = pv
+        self._sp = sp
         if sp != self._shown or self._easing:
             self._follow(sp, pv, dt)
         shown, asked = self._shown, self._cycle[1]

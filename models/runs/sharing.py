@@ -1,12 +1,12 @@
 """Giving each loop of a plant its part of what a run was asked for."""
 
-from twin.models.plants.plant import ONLY
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TypeVar
 
 from twin.models.errors import InputError
 from twin.models.plants.description import LoopDescription
+from twin.models.plants.plant import ONLY
 from twin.models.runs.scenario import Scenario
 from twin.models.tables import suggest
 

@@ -22,7 +22,8 @@ NODES = f"""## Nodes
 
 In the namespace `{nodes.NAMESPACE}`, with ids such as `tank.PV`. PV and MV as units stand for the plant's own.
 The members of `States` and `Parameters` are the plant's states and the numbers of its `parameters` table, which
-`twin plants PLANT` lists. Those of `Faults` are the keys of its `faults` table.
+`twin plants PLANT` lists. Those of `Faults` are the keys of its `faults` table. A twin's other signals are under
+`Inputs` and `Outputs`, and a plant with [several loops](several-loops.md#nodes) has these nodes for each.
 """
 
 METRICS = """## Metrics
@@ -34,7 +35,8 @@ CONFIGURATION = """## Configuration
 
 A plant's table starts from the preset or file that its `model` key names, or from a `type`. A key with a unit also
 takes text with any unit of the same dimension. The keys are explained in [Running a loop](loop.md),
-[Plants](plants.md), [Controllers](controllers.md), [Alarms](alarms.md), [Faults](faults.md),
+[Plants](plants.md), [Equations](equations.md), [FMUs](fmu.md), [Several loops](several-loops.md),
+[Controllers](controllers.md), [Alarms](alarms.md), [Faults](faults.md),
 [Connecting a rig](rigs.md), [History](history.md) and [Security](security.md).
 """
 
@@ -45,7 +47,11 @@ def table(headers, rows):
 
 
 def unit(template):
-    return re.sub(r"\{(\w+)\}", lambda name: name[1].upper() if name[1] in ("pv", "mv") else name[1], template)
+    return re.sub(
+        r"\{(\w+)\}",
+        lambda name: name[1].upper() if name[1] in ("pv", "mv") else name[1].replace("unit", "its own"),
+        template,
+    )
 
 
 def command_section():
@@ -102,6 +108,7 @@ def python_section():
     yield "## Python\n\nSee [Python](python.md), and [Testing](testing.md) for the `plant` fixture.\n"
     lines = [f"- `{name}({', '.join(parameters)})`" for name, parameters in surface.python_names()]
     yield "\n".join(["- `twin.TwinError`", *lines]) + "\n"
+    yield f"[`twin.extend`](extending.md) has {', '.join(f'`{each}`' for each in surface.extend.__all__)}.\n"
     yield f"pytest gains the marker `plant`, and {', '.join(f'`{each}`' for each in surface.pytest_options())}.\n"
 
 

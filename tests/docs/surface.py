@@ -3,12 +3,14 @@
 import inspect
 import json
 import re
+from collections.abc import Mapping
 from types import UnionType
 from typing import Annotated, Literal, NamedTuple, Union, get_args, get_origin
 
 import typer.main
 
 import twin
+from twin import extend
 from twin.cli import app, load_command
 from twin.clients.metrics import CONTROLLER_METRICS
 from twin.models import nodes
@@ -17,8 +19,9 @@ from twin.models.design import Design
 from twin.models.plants.builtin import BuiltinPlant
 from twin.models.plants.catalogue import TYPES, preset_names
 from twin.models.plants.faults import Faults
+from twin.models.plants.layout import LoopTable
 from twin.models.tables import Table
-from twin.models.tuning.rules import RULES
+from twin.models.tuning.rules import BLT, RULES
 from twin.models.units import In
 from twin.servers.backends.drivers import SCHEMES
 from twin.servers.config import ServerTable, Supervision
@@ -45,8 +48,16 @@ def commands(group=None, path="twin"):
 
 
 def plant_nodes(preset):
-    loops = twin.load_plant(preset).loops.values()
-    return [node for loop in loops for node in (*nodes.shadow_nodes(loop), *nodes.model_nodes(loop))]
+    plant = twin.load_plant(preset)
+    return [
+        node
+        for loop in plant.loops.values()
+        for node in (
+            *nodes.shadow_nodes(loop),
+            *nodes.model_nodes(loop),
+            *nodes.signal_nodes(loop.free_inputs, plant.other_outputs),
+        )
+    ]
 
 
 def tables():
@@ -54,8 +65,10 @@ def tables():
     common = keys(BuiltinPlant, leave_out={"parameters", "controller"})
     found = {"server": keys(ServerTable), "plants.NAME": common + keys(Supervision)}
     for name, kind in TYPES.items():
-        own = [key for key in keys(kind, leave_out={"controller"}) if key.name not in {each.name for each in common}]
+        absent = {"controller", "parameters"} if name == "transfer-matrix" else {"controller"}
+        own = [key for key in keys(kind, leave_out=absent) if key.name not in {each.name for each in common}]
         found[f'plants.NAME, type = "{name}"'] = own
+    found["plants.NAME.loops.LOOP"] = keys(LoopTable, leave_out={"controller"})
     found |= {f"plants.NAME.{name}": keys(kind) for name, kind in (("controller", Design), ("alarms", AlarmSettings))}
     found["plants.NAME.faults"] = keys(Faults)
     return found | {
@@ -71,6 +84,10 @@ def keys(kind, prefix="", leave_out=()):
         path, options = prefix + (field.alias or name), _options(field.annotation)
         if inner := next((each for each in options if inspect.isclass(each) and issubclass(each, Table)), None):
             found += keys(inner, f"{path}.")
+            continue
+        member = get_args(field.annotation)[1] if get_origin(field.annotation) is Mapping else None
+        if inspect.isclass(member) and issubclass(member, Table):
+            found += keys(member, f"{path}.NAME.")
             continue
         unit = next((mark.unit for mark in field.metadata if isinstance(mark, In)), "")
         default = "" if field.is_required() or field.default_factory or field.default in (None, ()) else field.default
@@ -113,11 +130,12 @@ def surface():
     for path, command in commands():
         lines.add(f"command {path}")
         lines |= {f"flag {path} {flag}" for each in command.params for flag in each.opts if flag.startswith("-")}
-    lines |= {f"node {_node(node)}" for node in (*nodes.COMMON, *nodes.SIMULATION)}
+    lines |= {f"node {_node(node)}" for node in (*nodes.COMMON, *nodes.SIMULATION, nodes.STEP_ALL)}
     lines |= {f"node {_node(node)}" for preset in preset_names() for node in plant_nodes(preset)}
     lines |= {" ".join(["metric", each.name, each.type, *each.labels]) for group in METRICS.values() for each in group}
     lines |= {f"key [{table}] {key.name}" for table, members in tables().items() for key in members}
-    lines |= {f"preset {name}" for name in preset_names()} | {f"rule {name}" for name in RULES}
+    lines |= {f"preset {name}" for name in preset_names()} | {f"rule {name}" for name in (*RULES, BLT)}
+    lines |= {f"python twin.extend.{name}" for name in extend.__all__}
     for name, parameters in python_names():
         lines |= {f"python {name}", *(f"python {name} {place} {each}" for place, each in enumerate(parameters))}
     return lines
@@ -144,4 +162,4 @@ def _type(option):
     if get_origin(option) is Literal:
         return ", ".join(f"`{each}`" for each in get_args(option))
     names = {float: "number", int: "integer", str: "text", bool: "true or false", tuple: "list", dict: "table"}
-    return names.get(get_origin(option) or option, "path")
+    return {**names, Mapping: "table"}.get(get_origin(option) or option, "path")

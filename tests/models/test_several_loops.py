@@ -67,6 +67,14 @@ def test_an_outer_loop_does_not_wind_up_while_the_inner_is_at_its_limit():
     assert flow.scores.iae > 0
 
 
+def test_after_a_set_point_that_it_could_not_reach_a_cascade_turns_back_at_once():
+    steps = Scenario(((0, 340), (600, 400)), duration=1000)
+    outer, jacket = simulate("cstr-jacketed", scenario=steps).loops.values()
+    assert (jacket.samples[1199].op, outer.samples[1199].op) == (100, 0)
+    assert outer.samples[1210].op > 5
+    assert outer.scores.steps[1].overshoot < 1
+
+
 @pytest.mark.parametrize("broken", ["level", "flow"])
 def test_a_cascade_is_safe_as_a_whole(broken):
     result = simulate(plant_of(CASCADE), scenario=Scenario(duration=20), faults={broken: Faults(wire_break=True)})
