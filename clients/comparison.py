@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 from asyncua import ua
 
-from twin.clients.connection import PlantHandle, translated
+from twin.clients.connection import PlantHandle
+from twin.clients.errors import translated
 from twin.models.nodes import PLANT_FOLDERS
 
 ATTRIBUTES = (ua.AttributeIds.DataType, ua.AttributeIds.AccessLevel, ua.AttributeIds.Value)

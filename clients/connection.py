@@ -1,20 +1,21 @@
 """A connection to a server, and a handle on one of its plants."""
 
-from collections.abc import AsyncIterator, Callable, Iterator, Sequence
-from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager, suppress
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
 from datetime import datetime, timedelta
 from enum import IntEnum
 from typing import Any, NamedTuple, cast
 from urllib.parse import urlsplit
 
 from asyncua import Client, ua
-from asyncua.ua.uaerrors import UaError, UaStatusCodeError
+from asyncua.ua.uaerrors import UaError
 
 from twin.clients.batching import CallQueue
+from twin.clients.errors import LoginError, translated
 from twin.clients.login import Login
 from twin.models.alarms import ALARMS
 from twin.models.control.causes import Cause, from_bits
-from twin.models.errors import InputError, RefusedError, TwinError
+from twin.models.errors import InputError, RefusedError
 from twin.models.nodes import LOOP_TYPE, NAMESPACE, PLANT_FOLDERS, PLANTS_FOLDER, Latest
 from twin.models.plants.definition import from_definition
 from twin.models.plants.description import LoopDescription
@@ -26,43 +27,10 @@ SESSION_TIMEOUT = 30.0
 HISTORY_PAGE = 2000
 
 _Codes = ua.StatusCodes
-_LOST = {
-    _Codes.BadConnectionClosed,
-    _Codes.BadSecureChannelClosed,
-    _Codes.BadSecureChannelIdInvalid,
-    _Codes.BadServerHalted,
-    _Codes.BadServerTooBusy,
-    _Codes.BadSessionClosed,
-    _Codes.BadSessionIdInvalid,
-    _Codes.BadSessionNotActivated,
-    _Codes.BadShutdown,
-    _Codes.BadTcpServerTooBusy,
-    _Codes.BadTimeout,
-    _Codes.BadTooManySessions,
-}
-_GARBLED = {
-    _Codes.BadCommunicationError,
-    _Codes.BadDecodingError,
-    _Codes.BadSecureChannelTokenUnknown,
-    _Codes.BadSecurityChecksFailed,
-    _Codes.BadSequenceNumberInvalid,
-    _Codes.BadTcpInternalError,
-    _Codes.BadTcpMessageTypeInvalid,
-    _Codes.BadTcpSecureChannelUnknown,
-}
-"""At a login these are refusals. Later they mean that a message was lost or damaged, and the channel with it."""
 _ALARM_FIELDS = (
     *("EventId", "EnabledState.Id", "ActiveState.Id", "AckedState.Id"),
     *("Severity", "Message", "ActiveState.TransitionTime"),
 )
-
-
-class UnreachableError(TwinError):
-    """The server is not up, or the connection to it was lost."""
-
-
-class LoginError(InputError):
-    """The server did not let this client or this user in. Trying again will not help."""
 
 
 class AlarmState(NamedTuple):
@@ -285,20 +253,6 @@ async def connect(url: str, login: Login | None = None) -> AsyncIterator[Connect
     finally:
         with suppress(OSError, UaError):
             await client.disconnect()
-
-
-@contextmanager
-def translated(url: str, action: str, logging_in: bool = False) -> Iterator[None]:
-    """Turn asyncua's errors into the two that a caller can act on."""
-    try:
-        yield
-    except UaStatusCodeError as error:
-        name = ua.StatusCode(error.code).name
-        if error.code in _LOST or (error.code in _GARBLED and not logging_in):
-            raise UnreachableError(f"lost the connection to {url} ({name})") from None
-        raise RefusedError(error.code, f"the server refused to {action}: {name}") from None
-    except (OSError, UaError):
-        raise UnreachableError(f"cannot reach {url}; is `twin serve` running there?") from None
 
 
 def _explain(refusal: RefusedError, url: str, login: Login | None) -> str:

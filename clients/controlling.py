@@ -6,7 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from twin.clients.assignment import Assignment
-from twin.clients.connection import Connection, Connector, PlantHandle, UnreachableError
+from twin.clients.connection import Connection, Connector, PlantHandle
+from twin.clients.errors import UnreachableError
 from twin.clients.live import RETRY_PAUSE, LiveRun
 from twin.clients.meeting import Meeting
 

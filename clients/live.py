@@ -10,8 +10,9 @@ from contextlib import suppress
 from time import monotonic
 from typing import Literal
 
-from twin.clients.connection import PlantHandle, UnreachableError
+from twin.clients.connection import PlantHandle
 from twin.clients.cycle import Cycle
+from twin.clients.errors import UnreachableError
 from twin.clients.meeting import Meeting
 from twin.models.control.causes import Cause
 from twin.models.design import Design, Resolved

@@ -7,8 +7,9 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 
-from twin.clients.connection import PlantHandle, UnreachableError
+from twin.clients.connection import PlantHandle
 from twin.clients.cycle import Cycle
+from twin.clients.errors import UnreachableError
 from twin.models.errors import InputError, RefusedError
 from twin.models.fitting.probing import AbortedError, Probe, ProbePlan
 from twin.models.signals import Mode, Sample

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from asyncua import ua
 
-from twin.clients.connection import Connector, PlantHandle, Stamped, UnreachableError, translated
+from twin.clients.connection import Connector, PlantHandle, Stamped
+from twin.clients.errors import UnreachableError, translated
 from twin.models.signals import Mode
 
 log = logging.getLogger(__name__)

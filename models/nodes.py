@@ -1,7 +1,6 @@
 """The OPC UA nodes of a loop. This one table drives the server, the clients and the reference page."""
 
 import math
-from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Literal, NamedTuple
@@ -9,9 +8,6 @@ from typing import Literal, NamedTuple
 from twin.models.alarms import ALARMS, AlarmDefinition
 from twin.models.design import MAX_LAMBDA
 from twin.models.plants.description import LoopDescription
-from twin.models.plants.faults import ACTUATOR_FAULTS
-from twin.models.plants.quantities import MAX_STATE, Quantity, quantities
-from twin.models.plants.simulator import Faults
 
 NAMESPACE = "urn:process-twin"
 PLANTS_FOLDER = "Plants"
@@ -253,16 +249,6 @@ SIMULATION: tuple[Node, ...] = (
 )
 
 
-def shadow_nodes(plant: LoopDescription) -> tuple[Variable, ...]:
-    """The nodes under `Shadow` that depend on the kind of plant."""
-    drifting = [each for each in plant.tunable_parameters() if each.name == plant.drifting_parameter]
-    return tuple(
-        Variable(f"Shadow.{folder}.{name}", "Double", f"{description}, as estimated".replace("The true ", "The "), unit)
-        for folder, members in (("States", plant.states), ("Parameters", drifting))
-        for name, unit, description, _ in members
-    )
-
-
 STEP_ALL = Method(
     "Simulation.Step",
     "Advance one sample, with the loops' outputs as they are",
@@ -273,49 +259,3 @@ STEP_ALL = Method(
 
 PLANT_FOLDERS = ("Simulation", "Inputs", "Outputs")
 """They belong to the plant, however many loops it has."""
-
-
-def model_nodes(plant: LoopDescription) -> tuple[Variable, ...]:
-    """The nodes under `Simulation` that depend on the kind of plant, for a plant with one loop."""
-    return (*physics_nodes(plant), *fault_nodes(plant))
-
-
-def physics_nodes(plant: LoopDescription) -> tuple[Variable, ...]:
-    return (
-        *_writable("Simulation.States", plant.states),
-        *_writable("Simulation.Parameters", plant.tunable_parameters()),
-    )
-
-
-def fault_nodes(loop: LoopDescription, folder: str = "Simulation.Faults") -> tuple[Variable, ...]:
-    """The outer loop of a cascade has a sensor, but no actuator."""
-    numbers, switches = (
-        [
-            each
-            for each in quantities(Faults(), loop.units, kind)
-            if not (loop.inner_loop and each.name in ACTUATOR_FAULTS)
-        ]
-        for kind in (float, bool)
-    )
-    return (*_writable(folder, numbers), *_writable(folder, switches, "Boolean"))
-
-
-def signal_nodes(inputs: Collection[Quantity], outputs: Collection[Quantity]) -> tuple[Node, ...]:
-    """For the signals of a twin that belong to no loop."""
-    return (
-        *[Folder("Inputs", "The inputs that no loop drives")] * bool(inputs),
-        *_writable("Inputs", inputs, role=Role.OPERATOR),
-        *[Folder("Outputs", "The outputs that no loop measures")] * bool(outputs),
-        *_writable("Outputs", outputs, role=None),
-    )
-
-
-def _writable(
-    folder: str, members: Iterable[Quantity], data_type: DataType = "Double", role: Role | None = Role.ENGINEER
-) -> tuple[Variable, ...]:
-    """A limit that is only there to keep numbers finite is no range to show."""
-    return tuple(
-        Variable(f"{folder}.{name}", data_type, description, unit, limits if is_range else None, role)
-        for name, unit, description, limits in members
-        for is_range in [limits and max(map(abs, limits)) < MAX_STATE]
-    )

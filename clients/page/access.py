@@ -8,7 +8,8 @@ from time import monotonic
 
 from asyncua import ua
 
-from twin.clients.connection import Connection, Connector, LoginError, PlantHandle, translated
+from twin.clients.connection import Connection, Connector, PlantHandle
+from twin.clients.errors import LoginError, translated
 from twin.models.errors import TwinError
 from twin.models.nodes import Role
 

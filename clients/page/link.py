@@ -5,7 +5,8 @@ import logging
 import secrets
 from dataclasses import dataclass, field
 
-from twin.clients.connection import Connection, Connector, UnreachableError
+from twin.clients.connection import Connection, Connector
+from twin.clients.errors import UnreachableError
 from twin.clients.page.access import role_of
 from twin.clients.page.loop_view import LoopView
 from twin.clients.page.overview import Overview

@@ -10,7 +10,8 @@ from asyncua import ua
 from twin.clients.connection import Connection, PlantHandle
 from twin.clients.page.values import plain
 from twin.models.control.causes import from_bits
-from twin.models.nodes import COMMON, SIMULATION, Variable, model_nodes
+from twin.models.nodes import COMMON, SIMULATION, Variable
+from twin.models.plant_nodes import model_nodes
 from twin.models.plants.description import LoopDescription
 
 FAULTS = "Simulation.Faults."

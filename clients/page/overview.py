@@ -8,7 +8,8 @@ from typing import Any, Self
 
 from asyncua import ua
 
-from twin.clients.connection import REQUEST_TIMEOUT, Connection, PlantHandle, Stamped, UnreachableError, translated
+from twin.clients.connection import REQUEST_TIMEOUT, Connection, PlantHandle, Stamped
+from twin.clients.errors import UnreachableError, translated
 from twin.clients.page.values import plain
 
 NODES = {"pv": "PV", "sp": "SP", "op": "OP", "mode": "ActualMode"}

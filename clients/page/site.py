@@ -10,7 +10,8 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from pydantic import BaseModel, Field, ValidationError
 
-from twin.clients.connection import LoginError, PlantHandle, UnreachableError
+from twin.clients.connection import PlantHandle
+from twin.clients.errors import LoginError, UnreachableError
 from twin.clients.page.access import LIFETIME, Access, BusyError, DeniedError
 from twin.clients.page.commands import COMMAND
 from twin.clients.page.guard import HEADERS, Guard

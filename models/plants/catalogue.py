@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from twin.models.errors import InputError
 from twin.models.plants.builtin import BuiltinPlant
 from twin.models.plants.expression import EXAMPLE, looks_typed, parse_transfer_function
-from twin.models.plants.own import MultiLoopPlant, lay_over, own_plant
+from twin.models.plants.own import MultiLoopPlant, own_plant
+from twin.models.plants.own_table import lay_over
 from twin.models.plants.plant import Plant
 from twin.models.plants.reactor import Reactor
 from twin.models.plants.stated import StatedProcess

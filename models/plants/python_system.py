@@ -12,7 +12,8 @@ from pydantic import Field
 
 from twin.models.errors import InputError
 from twin.models.plants.integrator import State, integrate
-from twin.models.plants.own import MultiLoopPlant, lay_over, own_plant
+from twin.models.plants.own import MultiLoopPlant, own_plant
+from twin.models.plants.own_table import lay_over
 from twin.models.plants.plant import Plant
 from twin.models.plants.process import Advance, Rates, Values
 from twin.models.plants.state_table import WithStateTables

@@ -7,7 +7,8 @@ from typing import Any
 
 from twin.models.control.causes import to_bits
 from twin.models.errors import RefusedError
-from twin.models.nodes import COMMON, Answer, Node, shadow_nodes
+from twin.models.nodes import COMMON, Answer, Node
+from twin.models.plant_nodes import shadow_nodes
 from twin.models.plants.definition import to_definition
 from twin.models.signals import Reading, Status
 from twin.servers.exchange import Exchange

@@ -5,7 +5,8 @@ from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any
 
-from twin.models.nodes import SIMULATION, STEP_ALL, Folder, Node, fault_nodes, physics_nodes, signal_nodes
+from twin.models.nodes import SIMULATION, STEP_ALL, Folder, Node
+from twin.models.plant_nodes import fault_nodes, physics_nodes, signal_nodes
 from twin.models.plants.quantities import Quantity
 from twin.models.plants.simulator import Faults
 from twin.servers.backends.simulated import FAILED, SimulatedBackend

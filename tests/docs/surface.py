@@ -16,6 +16,7 @@ from twin.clients.metrics import CONTROLLER_METRICS
 from twin.models import nodes
 from twin.models.alarms import AlarmSettings
 from twin.models.design import Design
+from twin.models.plant_nodes import model_nodes, shadow_nodes, signal_nodes
 from twin.models.plants.builtin import BuiltinPlant
 from twin.models.plants.catalogue import TYPES, preset_names
 from twin.models.plants.faults import Faults
@@ -53,9 +54,9 @@ def plant_nodes(preset):
         node
         for loop in plant.loops.values()
         for node in (
-            *nodes.shadow_nodes(loop),
-            *nodes.model_nodes(loop),
-            *nodes.signal_nodes(loop.free_inputs, plant.other_outputs),
+            *shadow_nodes(loop),
+            *model_nodes(loop),
+            *signal_nodes(loop.free_inputs, plant.other_outputs),
         )
     ]
 

@@ -12,7 +12,8 @@ import tomli_w
 from tests.harness.processes import free_port
 from tests.harness.waiting import until
 from tests.harness.wires import TcpWire
-from twin.clients.connection import UnreachableError, connect
+from twin.clients.connection import connect
+from twin.clients.errors import UnreachableError
 from twin.models.signals import Mode
 
 NAME = "tank"

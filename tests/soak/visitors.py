@@ -5,7 +5,8 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
 from tests.harness.scraping import fetch
-from twin.clients.connection import UnreachableError, connect, translated
+from twin.clients.connection import connect
+from twin.clients.errors import UnreachableError, translated
 
 STALE = timedelta(seconds=3)
 """The plant's `timeout`."""

@@ -6,7 +6,8 @@ from contextlib import asynccontextmanager, suppress
 from functools import partial
 from time import monotonic
 
-from twin.clients.connection import Connector, PlantHandle, UnreachableError
+from twin.clients.connection import Connector, PlantHandle
+from twin.clients.errors import UnreachableError
 from twin.models.control.causes import Cause
 from twin.models.errors import RefusedError, TwinError
 from twin.models.plants.description import LoopDescription

@@ -15,7 +15,8 @@ from tests.harness.refusals import refusal
 from tests.harness.threaded import served_in_thread
 from tests.harness.waiting import until
 from twin import TwinError
-from twin.clients.connection import LoginError, UnreachableError, connect
+from twin.clients.connection import connect
+from twin.clients.errors import LoginError, UnreachableError
 from twin.local import certificates
 from twin.servers.access import gate
 from twin.servers.access.trust import TrustList
