@@ -38,7 +38,9 @@ def _loops(config: PlantConfig, kind: Literal["twin", "rig"]) -> dict[str, Loop]
 
 def _twin(config: PlantConfig, server: ServerTable) -> Scan:
     plant, loops = config.plant, _loops(config, "twin")
-    twin = SimulatedBackend(config.name, plant, config.faults)
+    # Only in real time can a sample be late. Otherwise time waits, so that speed never changes a trajectory.
+    timeout = None if server.lockstep or server.speed > 1 else next(iter(config.loops.values())).watchdog_time
+    twin = SimulatedBackend(config.name, plant, config.faults, timeout)
     for key, loop in loops.items():
         loop.listeners.append(partial(_tend_twin, twin, loops, plant.loops[key]))
     links = cascades(plant, {key: loop.faceplate for key, loop in loops.items()})

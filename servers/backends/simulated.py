@@ -3,10 +3,8 @@
 import asyncio
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
-from typing import TypeVar
 
 from twin.models.control.faceplate import within
 from twin.models.errors import InputError, RefusedError
@@ -15,11 +13,10 @@ from twin.models.plants.quantities import Quantity
 from twin.models.plants.simulator import Faults, Simulator
 from twin.models.signals import Reading, Status
 from twin.models.tables import validate
+from twin.servers.backends.aside import Aside
 from twin.servers.backends.backend import Scanned
 
 log = logging.getLogger(__name__)
-
-T = TypeVar("T")
 
 FAILED = Reading(None, Status.BAD_DEVICE_FAILURE)
 
@@ -27,29 +24,32 @@ FAILED = Reading(None, Status.BAD_DEVICE_FAILURE)
 class SimulatedBackend:
     """A process that fails stays Bad until it is reset or changed. One in another program is awaited in a thread."""
 
-    def __init__(self, name: str, plant: AnyPlant, faults: Mapping[str, Faults]) -> None:
+    def __init__(self, name: str, plant: AnyPlant, faults: Mapping[str, Faults], timeout: float | None) -> None:
+        """`timeout` is the seconds after which a sample that has not come counts as Bad."""
         self._name, self._plant, self._faults = name, plant, faults
         self.may_block = plant.process.is_external
-        self._thread = ThreadPoolExecutor(1, f"plant {name}") if self.may_block else None
+        self._aside = Aside[list[Reading]](f"plant {name}", timeout) if self.may_block else None
         self._free = list(plant.free_places.values())
         self.differs_from_model = self.has_failed = self._is_stuck = False
         try:
             self.simulator = Simulator(plant, faults)
         except InputError as error:
-            raise InputError(
-                f"plants.{name}{'.faults' * any(each.parameters for each in faults.values())}: {error}"
-            ) from None
+            key = ".faults" if any(each.parameters for each in faults.values()) else ""
+            raise InputError(f"plants.{name}{key}: {error}") from None
         self._note_change()
 
     async def restart(self) -> Sequence[Scanned]:
         """Back to rest, as configured."""
 
         def replace() -> None:
-            old, self.simulator = self.simulator, Simulator(self._plant, self._faults)
-            old.close()
+            self.simulator = Simulator(self._plant, self._faults)
 
         try:
-            await self._run(replace)
+            if self._aside:
+                await asyncio.to_thread(self.simulator.close)  # which also ends a step that hangs
+                await self._aside.instead(replace)
+            else:
+                replace()
         except InputError as error:
             log.error("%s: cannot reset: %s", self._name, error)
             raise RefusedError(Status.BAD_DEVICE_FAILURE, str(error)) from None
@@ -85,16 +85,18 @@ class SimulatedBackend:
     async def close(self, ops: Sequence[float]) -> bool:
         """A twin stops with its server."""
         self.simulator.close()
-        if self._thread:
-            self._thread.shutdown(wait=False, cancel_futures=True)
+        if self._aside:
+            self._aside.close()
         return True
 
     async def _sample(self, take: Callable[[], list[Reading]], ops: Sequence[float]) -> Sequence[Scanned]:
         readings = [FAILED] * len(ops)
         if not self._is_stuck:
             try:
-                readings = await self._run(take) if self._thread else take()
-                self.has_failed = False
+                taken = await self._aside.result(take) if self._aside else take()
+                if taken is None and not self.has_failed:
+                    log.warning("%s: its process is late, so its PV is Bad until it answers", self._name)
+                readings, self.has_failed = taken or readings, taken is None
             except Exception as error:  # a kind of plant from another package can raise anything
                 log.error("%s: %s", self._name, error, exc_info=not isinstance(error, InputError))
                 self.has_failed = self._is_stuck = True
@@ -106,9 +108,6 @@ class SimulatedBackend:
                 inputs[loop.wiring.pair.input] = loop.mv.from_percent(op)
         known = partial(Scanned, obeys=True, inputs=inputs, free_inputs=tuple(inputs[place] for place in self._free))
         return list(map(known, readings, ops))
-
-    async def _run(self, job: Callable[[], T]) -> T:
-        return await asyncio.get_running_loop().run_in_executor(self._thread, job) if self._thread else job()
 
     @contextmanager
     def _changing(self) -> Iterator[None]:

@@ -64,6 +64,11 @@ async def test_others_run_on_and_the_server_stops_while_one_hangs(fmus, twin, tm
         await until(lambda: any((folder / "hanging").exists() for folder in folders()))
         assert await runs_on(sound)
         assert await runs_on(tank)
+        await until(lambda: hangs.read("SafeReason"), lambda reason: reason == "bad PV")
+        await hangs.call("Simulation.Reset")
+        assert await status(hangs) == Status.GOOD
+        await hangs.write("Simulation.Parameters.fault", float(Faulty.HANG))
+        await until(lambda: status(hangs), lambda code: code != Status.GOOD)
     assert await server.stop() == 0
     assert "Licensed" not in server.stdout
     assert "Traceback" not in server.stderr
