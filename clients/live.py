@@ -177,7 +177,7 @@ class LiveRun:
         self._started = True
 
     async def _answer_samples(self, plant: PlantHandle, stop: asyncio.Event) -> None:
-        run, cycle, asked_at = self.run, Cycle(plant), 0.0
+        run, cycle, asked_at, mode = self.run, Cycle(plant), 0.0, self._mode
         assert run is not None
         run.interrupt()
         while not stop.is_set():
@@ -185,16 +185,17 @@ class LiveRun:
             if asked_at:
                 self.cycles.add(monotonic() - asked_at)
                 asked_at = 0.0
+            if (sample := cycle.new_sample()) or latest.actual_mode != mode:
+                await self._note_mode(plant, mode := Mode(int(latest.actual_mode)))
             if latest.lambda_ != self._design.lambda_ and self._design.lambda_ and not math.isnan(latest.lambda_):
                 self._follows_engineer = True
                 if not self._retune(latest.lambda_):
                     await plant.write("Tuning.Lambda", self._design.lambda_)
-            if not (sample := cycle.new_sample()):
+            if not sample:
                 await cycle.pause()
                 continue
 
             asked_at = monotonic()
-            await self._note_mode(plant, sample.mode)
             self._sp, op = run.respond(sample, latest.inputs)
             if self._sp != latest.sp:
                 await self._write_sp(plant, self._sp)

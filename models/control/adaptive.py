@@ -38,9 +38,8 @@ class AdaptivePi(Builtin):
     """
 
     def __init__(
-        self, start: Settings, simple: OneLag, reference_time: float, rate: float, plant: LoopDescription
+        self, kp: float, ki: float, simple: OneLag, reference_time: float, rate: float, plant: LoopDescription
     ) -> None:
-        kp, ki = start.kc, start.kc / start.ti if start.ti else 0.0
         self._gain, self._lag, self._reference_time = simple.gain, simple.lag, reference_time
         self._kp, self._ki = kp * simple.gain, ki * simple.gain
         if min(self._kp, self._ki) < 0:

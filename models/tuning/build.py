@@ -53,10 +53,10 @@ def _adaptive(plant: LoopDescription, design: Resolved, rate: float) -> Adaptive
     if start != Settings(start.kc, start.ti):
         raise InputError("only a plain PI can adapt, without derivative, weight or filter; try the rule imc-pi")
     reference_time = design.reference_time or design.lambda_ or default_lambda("imc-pi", model, plant.sample_time)
-    return AdaptivePi(start, _one_lag(model), reference_time, rate, plant)
+    return AdaptivePi(start.kc, start.kc / start.ti if start.ti else 0.0, one_lag(model), reference_time, rate, plant)
 
 
-def _one_lag(model: LinearModel) -> OneLag:
+def one_lag(model: LinearModel) -> OneLag:
     try:
         simple = reduce_to(1, model)
         if not 0 < simple.t1 < math.inf:

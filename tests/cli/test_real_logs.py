@@ -50,6 +50,12 @@ def test_the_cascaded_tanks_calibrate():
     record = data_file("cascaded_tanks_estimation.csv")
     found = run_json("calibrate", "cascaded-tanks", record, "--mv", "pump", "--pv", "level", "--validate", record)
     assert found["rmse"] <= found["validation_rmse"] <= 0.26
+
+
+@pytest.mark.slow
+def test_the_record_cannot_tell_the_pump_from_the_size_of_the_upper_tank():
+    columns = data_file("cascaded_tanks_estimation.csv"), "--mv", "pump", "--pv", "level"
+    found = run_json("calibrate", "cascaded-tanks", *columns, "--fit", "pump_gain,upper_outlet,upper_height,area_ratio")
     assert any("cannot tell pump_gain" in warning for warning in found["warnings"])
 
 

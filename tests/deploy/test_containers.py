@@ -110,7 +110,7 @@ def test_the_build_context_is_enough_for_the_whole_package(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:
         packed = {name.removeprefix("twin/") for name in wheel.namelist() if "dist-info" not in name}
     sources = passes(program("git"), "-C", ROOT, "ls-files", "clients", "models", "servers", "twin").splitlines()
-    assert packed >= {name.removeprefix("twin/") for name in sources}
+    assert packed >= {name.removeprefix("twin/") for name in sources if not (ROOT / name).is_symlink()}
 
 
 async def is_healthy(port):

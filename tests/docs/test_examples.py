@@ -42,7 +42,7 @@ def pages_with(find):
     return pytest.mark.parametrize("page", [page for page in PAGES if find(page)], ids=lambda page: page.stem)
 
 
-@pages_with(lambda page: blocks(page, "toml"))
+@pages_with(lambda page: page.stem != "extending" and blocks(page, "toml"))  # tests/test_extending.py has that
 def test_each_configuration_is_valid(page):
     for text in blocks(page, "toml"):
         table = tomllib.loads(text)

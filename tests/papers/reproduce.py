@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from twin import Design, Scenario, load_plant, simulate, tune
+from twin.models.control.adaptive import AdaptivePi
 from twin.models.control.internal_model import inverse
 from twin.models.control.pid import Pid
 from twin.models.performance.scorer import Scorer
 from twin.models.plants.catalogue import plant_from_table
 from twin.models.plants.reactor import Reactor
-from twin.models.tuning.build import build_controller
+from twin.models.tuning.build import build_controller, one_lag
 from twin.models.tuning.classical import ultimate
 from twin.models.tuning.robustness import maximum_sensitivity
 
@@ -118,9 +119,7 @@ def _fineness(case):
 def _adaptation(case):
     _, size, horizon = case.test
     plant, start = linear(case.plant, sample_time=0.5, typical_step=size), case.controller
-    controller = build_controller(
-        plant, Design(kp=start["kp"], ki=start["ki"], adapt=1, reference_time=start["reference_time"])
-    )
+    controller = AdaptivePi(start["kp"], start["ki"], one_lag(plant.linearise(0)), start["reference_time"], 1, plant)
     wave = tuple((time, size * (1 - index % 2)) for index, time in enumerate(range(0, horizon, 2000)))
     result = simulate(plant, controller, Scenario(wave, duration=horizon))
     last, settings = result.scores.steps[-1], controller.settings
