@@ -70,7 +70,8 @@ def _shadow(model: Plant) -> Observer | None:
 
 
 def _tend_twin(twin: SimulatedBackend, loops: Mapping[str, Loop], model: Plant, loop: Loop) -> None:
-    twin.simulator.set_tripped([key for key, each in loops.items() if Cause.TRIP in each.faceplate.causes])
+    if loop.faceplate.causes or twin.simulator.tripped:
+        twin.simulator.set_tripped([key for key, each in loops.items() if Cause.TRIP in each.faceplate.causes])
     # A sound twin is its own model, so a shadow would cost several times its scan and tell nothing.
     if twin.differs_from_model and loop.observer is None:
         loop.observer = _shadow(model)

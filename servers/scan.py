@@ -102,10 +102,10 @@ class Scan:
     async def hurry(self, now: float) -> bool:
         """A controller has answered. If time was only waiting for that, take the next sample, and tell so."""
         clock = self.clock
-        if self._busy.locked() or clock.paused or not any(loop.answered for loop in self.loops):
+        if 0 < clock.speed <= 1 or self._busy.locked() or clock.paused or not any(loop.answered for loop in self.loops):
             return False
         if clock.speed:
-            if clock.speed <= 1 or now < clock.due or self.backend.may_block or not self._is_answered:
+            if now < clock.due or self.backend.may_block or not self._is_answered:
                 return False
             await self._advance_on_time(now)
             return True
@@ -165,7 +165,7 @@ class Scan:
         self._settle()
 
     def _note(self, changed: Loop) -> None:
-        if not self._settling:
+        if self._cascades and not self._settling:
             self._settle(changed)
         if self.clock.speed:
             self._wake()
@@ -191,9 +191,12 @@ class Scan:
 
     async def _sleep(self) -> None:
         """Until the next sample, a watchdog's deadline, or a change."""
-        deadline = min(loop.faceplate.deadline for loop in self.loops) if self.clock.speed else math.inf
-        delay = min(self.clock.due if self._may_advance else math.inf, deadline) - monotonic()
-        if delay <= 0 or self._is_asked or any(map(self._is_new, range(len(self.loops)))):
+        until, has_work = self.clock.due if self._may_advance else math.inf, self._is_asked
+        for place, loop in enumerate(self.loops):
+            until = min(until, loop.faceplate.deadline) if self.clock.speed else until
+            has_work = has_work or self._is_new(place)
+        delay = until - monotonic()
+        if delay <= 0 or has_work:
             await asyncio.sleep(0)
             return
         events = asyncio.get_running_loop()

@@ -47,7 +47,7 @@ class Simulator:
                 self.inputs[loop.wiring.pair.input] = loop.mv.from_percent(op)
         self.resting_ops = [each.resting_op for each in self._loops.values()]
         self._instruments = list(self._loops.values())
-        self._tripped: Sequence[str] = ()
+        self.tripped: Sequence[str] = ()
         self._period, self._lines = plant.sample_time, DelayLines(process.taps, self.inputs, plant.sample_time)
         self._rebind()
         self.state: State = process.begin(rest or Equilibrium(plant.initial_state(), plant.start.inputs))
@@ -143,8 +143,8 @@ class Simulator:
 
     def set_tripped(self, loops: Sequence[str]) -> None:
         """The names of those that have tripped."""
-        if (loops or self._tripped) and loops != self._tripped:
-            self._tripped = loops
+        if (loops or self.tripped) and loops != self.tripped:
+            self.tripped = loops
             self._rebind()
 
     def close(self) -> None:
@@ -152,7 +152,7 @@ class Simulator:
 
     def _rebind(self) -> None:
         plant = self.plant
-        cuts = {key: value for name in self._tripped for key, value in plant.loops[name].wiring.on_trip.items()}
+        cuts = {key: value for name in self.tripped for key, value in plant.loops[name].wiring.on_trip.items()}
         process = (plant.with_parameters(cuts) if cuts else plant).process
         lost = {each.input: each.faults.leak for each in self._instruments if each.moves_input}
         advance, leaks = process.stepper(), [lost.get(tap.input, 0.0) for tap in process.taps]
