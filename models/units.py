@@ -36,6 +36,9 @@ UNITS = {
     "mol/L": Unit("C38", "mole per litre", "mol/m^3", 1e3),
 }
 
+SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
+"""In each `time_unit` that a plant's file can have."""
+
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 # pint evaluates arithmetic, so a tower of powers would never finish: only plain unit expressions reach it.
 _UNIT = re.compile(r"(?:1?\s*/)?(?:[^\W\d]\d?|[°%()/*·\s]|\^-?\d(?:\.\d+)?(?![\d\s)]*\^))+")

@@ -19,7 +19,7 @@ from twin.models.plants.linear_model import LinearModel
 from twin.models.plants.own_table import lay_over, split_table
 from twin.models.plants.plant import ONLY, Plant, Wiring
 from twin.models.plants.process import Equilibrium, NoRestError, Pair
-from twin.models.plants.quantities import Quantity, Span, checked_values
+from twin.models.plants.quantities import Quantity, Span, with_initial
 from twin.models.plants.stated import StatedProcess
 from twin.models.tables import suggest, validate
 
@@ -76,11 +76,7 @@ class MultiLoopPlant:
         return chain(name, self.tables)
 
     def initial_state(self) -> State:
-        if not self.layout.initial:
-            return self.start.state
-        states = self.process.states
-        stated = checked_values(self.layout.initial, states, "initial", "state")
-        return tuple(stated.get(each.name, value) for each, value in zip(states, self.start.state, strict=True))
+        return with_initial(self.start.state, self.process.states, self.layout.initial)
 
     def parameter(self, name: str) -> float:
         return self.process.values[name]

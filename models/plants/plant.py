@@ -10,7 +10,7 @@ from twin.models.plants.description import LoopDescription
 from twin.models.plants.integrator import State
 from twin.models.plants.linear_model import LinearModel
 from twin.models.plants.process import Equilibrium, Pair, Process
-from twin.models.plants.quantities import Quantity, checked_values
+from twin.models.plants.quantities import Quantity, with_initial
 
 ONLY = ""
 """The name of the loop of a plant that has one."""
@@ -136,10 +136,7 @@ class Plant(LoopDescription):
         raise InputError(f"the output does not move the PV at {pv:g} {self.pv.unit}".strip())
 
     def initial_state(self) -> State:
-        if not self.initial:
-            return self.start.state
-        stated = checked_values(self.initial, self.states, "initial", "state")
-        return tuple(stated.get(each.name, value) for each, value in zip(self.states, self.start.state, strict=True))
+        return with_initial(self.start.state, self.states, self.initial)
 
     def stepper(self) -> Stepper:
         """The process as this loop drives it, less its dead time."""

@@ -86,6 +86,16 @@ def checked_values(
     return values
 
 
+def with_initial(
+    rest: Sequence[float], states: Sequence[Quantity], initial: Mapping[str, float | str] | None
+) -> Sequence[float]:
+    """A state at rest, except for what `initial` states."""
+    if not initial:
+        return rest
+    stated = checked_values(initial, states, "initial", "state")
+    return tuple(stated.get(each.name, value) for each, value in zip(states, rest, strict=True))
+
+
 def quantities(table: Table, units: Mapping[str, str], kind: type = float) -> tuple[Quantity, ...]:
     """The fields of a table that hold this kind of value."""
     names = {**units, **dict(table)}

@@ -17,9 +17,9 @@ from twin.models.plants.quantities import NoSpan, Quantity
 from twin.models.plants.stated import MAX_SIGNALS, Name, Number, Output, StatedProcess
 from twin.models.plants.transfer_function import LinearProcess
 from twin.models.tables import suggest
+from twin.models.units import SECONDS
 
 MAX_PATHS = 500
-SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
 
 
 class Response(Output):

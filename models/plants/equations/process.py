@@ -15,9 +15,9 @@ from twin.models.plants.process import Advance, Rates, Values
 from twin.models.plants.state_table import MAX_STATES, StateTable, WithStateTables
 from twin.models.plants.stated import MAX_SIGNALS, Name, Output
 from twin.models.plants.stiff import integrate_stiff
+from twin.models.units import SECONDS
 
 MAX_DEFINITIONS = 500
-SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
 WORK = 6_000_000
 """The most operations in one sample, which take up to about 0.1 s. A server scans all its plants on one thread."""
 PER_EVALUATION, PER_SIGNAL = 130, 10
