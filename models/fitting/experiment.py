@@ -23,6 +23,13 @@ class Experiment:
     def __getitem__(self, rows: slice) -> "Experiment":
         return Experiment(self.time[rows], self.input[rows], self.pv[rows])
 
+    def after(self, held: float | None) -> "Experiment":
+        """With one more row at its start, for an input that is known to have been held until then."""
+        if held is None:
+            return self
+        time = np.r_[self.time[0] - self.spacing, self.time]
+        return Experiment(time, np.r_[held, self.input], np.r_[np.nan, self.pv], input_was_held=True)
+
     @property
     def duration(self) -> float:
         return float(self.time[-1] - self.time[0])

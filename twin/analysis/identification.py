@@ -128,7 +128,7 @@ def identify(
             raise InputError("--out takes one model; leave out --zones, or use `twin calibrate` for a nonlinear twin")
         log = log_from(log, reading, needs_op=True)
         assert log.op is not None
-        experiment = Experiment(log.time, log.op, log.pv)
+        experiment = Experiment(log.time, log.op, log.pv).after(log.op_before)
         fit = partial(identification.identify, structure=model)
         method = step_methods.two_point if two_point else fit
         parts = step_methods.by_zones(experiment, method) if zones else []

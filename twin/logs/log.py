@@ -36,6 +36,8 @@ class Hints:
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal["point", "comma"] | None = None
     sheet: str | None = None
+    also: tuple[str, ...] = ()
+    """Columns that have to be the first of the log's `others`, in this order."""
 
     def __post_init__(self) -> None:
         if self.sample_time is not None and not (math.isfinite(self.sample_time) and 1e-9 <= self.sample_time <= 1e9):
@@ -46,6 +48,15 @@ class Hints:
             raise InputError("--date-order should be one of dmy, mdy, ymd")
         if self.decimal not in (None, "point", "comma"):
             raise InputError("--decimal should be 'point' or 'comma'")
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """A column beside the loop's own, at the log's times. A gap is NaN."""
+
+    heading: str
+    unit: str
+    values: Series
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +87,10 @@ class Log:
     """The values of `Mode`, if one column names the loop's modes."""
     columns: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    op_before: float | None = None
+    """What the output had been for a long time before the first sample, where that is known."""
+    others: tuple[Signal, ...] = ()
+    """The other columns of numbers."""
 
     @property
     def units_differ(self) -> bool:

@@ -16,9 +16,12 @@ from twin.models.runs.result import MultiLoopResult, Result
 from twin.models.studies.comparison import Comparison
 from twin.models.studies.joint_tuning import MultiLoopTuning
 from twin.models.studies.loop_tuning import Tuning
+from twin.output.assessment_plot import assessment_figure
+from twin.output.calibration_plot import calibration_figure
 from twin.output.comparison_plot import comparison_figure
+from twin.output.identification_plot import models_figure
 from twin.output.joint_tuning_plot import joint_tuning_figure
-from twin.output.log_plots import assessment_figure, calibration_figure, log_figure, models_figure
+from twin.output.log_plots import log_figure
 from twin.output.plots import run_figure, save
 from twin.output.tuning_plot import tuning_figure
 

@@ -25,7 +25,7 @@ def report_proposal(name: str, proposal: Proposal, plot: Path | None, as_json: b
     for warning in (*identified.doubts(), *proposal.tuning.warnings):
         warn(warning)
     if plot:
-        from twin.output.log_plots import models_figure
+        from twin.output.identification_plot import models_figure
         from twin.output.plots import save
 
         run = identified.experiment
