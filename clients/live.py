@@ -21,7 +21,7 @@ from twin.models.plants.description import LoopDescription
 from twin.models.runs.cautions import Stretch, cautions, crossed, unstable_stretches, unstable_text
 from twin.models.runs.run import Run
 from twin.models.runs.scenario import Change, Scenario
-from twin.models.signals import Mode, Sample, Status
+from twin.models.signals import AUTO, MANUAL, SAFE, Mode, Sample, Status
 from twin.models.telemetry import Histogram
 from twin.models.tuning.build import build_controller
 from twin.models.tuning.default import own_table
@@ -62,7 +62,7 @@ class LiveRun:
         """Those that the loop has not been warned of yet."""
         self._follows_engineer = not (design.rule or design.kc or design.lambda_ or design.ms)
         self._started = self._touched = False
-        self._mode, self._waits = Mode.AUTO, ""
+        self._mode, self._waits = AUTO, ""
         self._sp = math.nan
         self._sp_is_unsent = False
         self._changed_parameters: dict[str, Change] = {}
@@ -130,7 +130,7 @@ class LiveRun:
 
     def _record(self, sample: Sample) -> None:
         """Where a served loop starts, and where an operator sends it, is known only from its samples."""
-        if self._unstable and self.run and sample.pv is not None and sample.mode is Mode.AUTO:
+        if self._unstable and self.run and sample.pv is not None and sample.mode is AUTO:
             self._caution_on_the_way(self.run.plant, [sample.pv, sample.sp])
         self._sink(sample)
 
@@ -174,9 +174,9 @@ class LiveRun:
             await _make(change, plant)
         self._touched = True
         takes_over = not self._started and (self._on_start == "auto" or not chosen)
-        if takes_over or (restarted and self._mode is Mode.AUTO):
-            await plant.write("Mode", Mode.AUTO)
-        elif restarted and self._mode is Mode.SAFE and Cause.TRIP not in await plant.causes():
+        if takes_over or (restarted and self._mode is AUTO):
+            await plant.write("Mode", AUTO)
+        elif restarted and self._mode is SAFE and Cause.TRIP not in await plant.causes():
             await plant.call("GoSafe")
         log.info("%s: %s", self.name, "resumed" if self._started else "in control")
         self._started = True
@@ -215,11 +215,11 @@ class LiveRun:
 
     async def _note_mode(self, plant: PlantHandle, mode: Mode) -> None:
         """Remember what an operator wants of the loop: Auto, Manual, or Safe by request or after a trip."""
-        causes, waits = set(await plant.causes()) if mode is Mode.SAFE else set(), ""
-        may_track = mode is Mode.MANUAL and self.run and self.run.plant.inner_loop
-        if may_track or (mode is Mode.SAFE and not {Cause.TRIP, Cause.REQUESTED} & causes):
+        causes, waits = set(await plant.causes()) if mode is SAFE else set(), ""
+        may_track = mode is MANUAL and self.run and self.run.plant.inner_loop
+        if may_track or (mode is SAFE and not {Cause.TRIP, Cause.REQUESTED} & causes):
             mode = Mode(await plant.read("Mode"))
-        if mode is Mode.AUTO and (may_track or causes == {Cause.CASCADE}):
+        if mode is AUTO and (may_track or causes == {Cause.CASCADE}):
             waits = "its inner loop is not in Auto" if may_track else Cause.CASCADE.text
         if waits and waits != self._waits:
             log.warning("%s: it controls nothing while %s", self.name, waits)
@@ -260,7 +260,7 @@ class LiveRun:
         self.over, self.attached = True, False
         try:
             if self._touched:
-                await (plant.write("Mode", Mode.MANUAL) if how == "hold" else plant.call("GoSafe"))
+                await (plant.write("Mode", MANUAL) if how == "hold" else plant.call("GoSafe"))
             with suppress(RefusedError):  # it may have been displaced just now
                 await plant.call("Detach")
         except UnreachableError as error:
@@ -269,7 +269,7 @@ class LiveRun:
 
 async def _is_as_new(plant: PlantHandle) -> bool:
     """Whether its set point is only the one that it starts with: none was restored, and nobody has stepped it."""
-    return await plant.read("Mode") == Mode.MANUAL and await plant.read("Performance.Overshoot") is None
+    return await plant.read("Mode") == MANUAL and await plant.read("Performance.Overshoot") is None
 
 
 async def _make(change: Change, plant: PlantHandle) -> None:

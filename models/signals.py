@@ -10,6 +10,10 @@ class Mode(IntEnum):
     SAFE = 2
 
 
+MANUAL, AUTO, SAFE = Mode.MANUAL, Mode.AUTO, Mode.SAFE
+"""For code that runs at every sample: in Python 3.11 each `Mode.AUTO` costs as much as three calls."""
+
+
 class Status(IntEnum):
     """The OPC UA status codes that the loop itself gives, by their values in the standard."""
 

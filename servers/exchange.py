@@ -6,7 +6,7 @@ from time import monotonic
 
 from twin.models.control.faceplate import within
 from twin.models.nodes import Answer, Latest
-from twin.models.signals import Gains, Mode
+from twin.models.signals import AUTO, Gains
 from twin.servers.loop import Loop, checked_gain
 from twin.servers.scan import Scan
 
@@ -60,7 +60,7 @@ class Exchange:
         age = (loop.time - answer.time) / max(self._scan.clock.speed, 1)
         if age and not (0 < age < loop.plant.watchdog_time and answer.time != self._last_answer):
             return
-        if faceplate.actual_mode is Mode.AUTO and answer.seen_op == faceplate.op:
+        if faceplate.actual_mode is AUTO and answer.seen_op == faceplate.op:
             faceplate.offer_op(answer.op, client, now)
         loop.gains, self._last_answer = gains, answer.time
         loop.answered |= not age

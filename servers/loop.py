@@ -20,7 +20,7 @@ from twin.models.performance.harris import HarrisMeter
 from twin.models.performance.scorer import scorer_for
 from twin.models.plants.description import LoopDescription
 from twin.models.shadow.observer import Estimate, Observer
-from twin.models.signals import Gains, Mode, Reading, Status
+from twin.models.signals import AUTO, Gains, Reading, Status
 from twin.models.telemetry import Histogram
 from twin.servers.backends.backend import Scanned
 
@@ -110,7 +110,7 @@ class Loop:
 
     @property
     def harris_index(self) -> float | None:
-        return self.harris.index() if self.faceplate.actual_mode is Mode.AUTO else None
+        return self.harris.index() if self.faceplate.actual_mode is AUTO else None
 
     @contextmanager
     def changing(self) -> Iterator[Faceplate]:

@@ -9,7 +9,7 @@ from twin.models.control.cascade import Cascade
 from twin.models.control.faceplate import within
 from twin.models.errors import RefusedError
 from twin.models.nodes import SPEEDS
-from twin.models.signals import Mode, Status
+from twin.models.signals import AUTO, Status
 from twin.servers.backends.backend import Backend, Scanned
 from twin.servers.loop import Loop
 from twin.servers.pacing import Clock
@@ -96,7 +96,7 @@ class Scan:
         """Take samples at once, and yield after each. None is taken that a controller might want to answer."""
         began = since = monotonic()
         for _ in range(samples):
-            if since > began + LONGEST_RUN or any(loop.faceplate.mode is Mode.AUTO for loop in self.loops):
+            if since > began + LONGEST_RUN or any(loop.faceplate.mode is AUTO for loop in self.loops):
                 return
             await self.step()
             yield
@@ -124,7 +124,7 @@ class Scan:
                 return False
             await self._advance_on_time(now)
             return True
-        if not (self._is_answered and any(loop.answered and loop.faceplate.mode is Mode.AUTO for loop in self.loops)):
+        if not (self._is_answered and any(loop.answered and loop.faceplate.mode is AUTO for loop in self.loops)):
             return False
         if self.backend.may_block:  # the caller's request may carry the answers for other plants too
             self._is_asked = True

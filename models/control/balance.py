@@ -11,7 +11,7 @@ from twin.models.errors import InputError
 from twin.models.plants.description import LoopDescription
 from twin.models.plants.plant import Plant
 from twin.models.plants.stand_in import stand_in
-from twin.models.signals import Mode
+from twin.models.signals import AUTO, SAFE, Mode
 
 LEAST_SAMPLES, AVERAGED, MAX_UNREAD = 16, 4, 64
 LOOK_INSIDE = (0.0, 0.01, 0.1, 0.5)
@@ -58,7 +58,7 @@ class Balance:
         """Nothing is learnt in Safe, since a trip may have cut more than the output."""
         if op is not None:
             self._on_their_way.append(op)
-        if pv is None or op is None or mode is Mode.SAFE:
+        if pv is None or op is None or mode is SAFE:
             self.interrupt()
             return
         self._pv += pv
@@ -112,7 +112,7 @@ class Balance:
     def _note(self, sp: float, before: Means, after: Means, mode: Mode) -> None:
         """A stuck valve and a frozen sensor are calm too. A PV that Auto holds, or is bringing in, rules them out."""
         error, (low, high) = abs(sp - after.pv), self.plant.op_limits
-        is_sure = mode is Mode.AUTO and error < max(HELD * self._step, CLOSING_IN * abs(sp - before.pv))
+        is_sure = mode is AUTO and error < max(HELD * self._step, CLOSING_IN * abs(sp - before.pv))
         if low < after.op < high and (is_sure or not self._is_sure):
             if is_sure and not self._is_sure:
                 self._learn()

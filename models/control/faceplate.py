@@ -7,7 +7,7 @@ from twin.models.control.causes import ENDED_BY, Cause, Remedy
 from twin.models.control.manual_watch import ManualWatch
 from twin.models.errors import RefusedError
 from twin.models.plants.description import LoopDescription
-from twin.models.signals import Mode, Status
+from twin.models.signals import AUTO, MANUAL, SAFE, Mode, Status
 
 
 class _Outage:
@@ -33,7 +33,7 @@ class Faceplate:
         self.plant = plant
         self.sp = sp
         self._op = op
-        self.mode = Mode.MANUAL
+        self.mode = MANUAL
         self.mode_chosen = False
         """Whether anybody has written the mode or asked for Safe, as opposed to the server's starting that way."""
         self.causes: set[Cause] = set()
@@ -60,11 +60,11 @@ class Faceplate:
     @property
     def acting(self) -> float:
         """The output as a controller should count it, so that its integral holds no more than can be had."""
-        return self._op if self.achieved is None or self.actual_mode is not Mode.AUTO else self.achieved
+        return self._op if self.achieved is None or self.actual_mode is not AUTO else self.achieved
 
     @property
     def actual_mode(self) -> Mode:
-        return Mode.SAFE if self.causes else Mode.MANUAL if self.tracking else self.mode
+        return SAFE if self.causes else MANUAL if self.tracking else self.mode
 
     @property
     def safe_reason(self) -> str:
@@ -73,21 +73,21 @@ class Faceplate:
     @property
     def is_led(self) -> bool:
         """Whether its set point moves by itself, with its PV or at the will of an outer loop or a PLC."""
-        return self.ramps or (self.outer is not None and (self.outer.tracking or self.outer.mode is Mode.AUTO))
+        return self.ramps or (self.outer is not None and (self.outer.tracking or self.outer.mode is AUTO))
 
     @property
     def expects_output(self) -> bool:
         """Whether the watchdog runs. A controller that asked for Safe and then left is not missed."""
-        if self.mode is not Mode.AUTO or Cause.CONTROLLER_LOST in self.causes:
+        if self.mode is not AUTO or Cause.CONTROLLER_LOST in self.causes:
             return False
         return self.controller is not None or Cause.REQUESTED not in self.causes
 
     @property
     def deadline(self) -> float:
         """The `now` at which whoever drives the output counts as lost."""
-        if self.mode is Mode.MANUAL and self.tracking:
+        if self.mode is MANUAL and self.tracking:
             return math.inf  # its output moves nothing
-        if self.mode is Mode.MANUAL:
+        if self.mode is MANUAL:
             return math.inf if self._op == self.plant.safe_op or math.isnan(self._op) else self.manual.deadline
         return self._heard_at + self.plant.watchdog_time if self.expects_output else math.inf
 
@@ -109,7 +109,7 @@ class Faceplate:
             return
         if self._no_pv.since < math.inf:
             self._no_pv.end()
-        if self.causes and self.mode is Mode.AUTO:
+        if self.causes and self.mode is AUTO:
             self._apply(Remedy.GOOD_PV_IN_AUTO)
             if delivered:
                 self._apply(Remedy.OUTPUT_DELIVERED_IN_AUTO)
@@ -122,7 +122,7 @@ class Faceplate:
         """Run the watchdog, and tell whether it has just fired."""
         if now < self.deadline:
             return False
-        self.force_safe(Cause.CONTROLLER_LOST if self.mode is Mode.AUTO else Cause.MANUAL_TIMEOUT)
+        self.force_safe(Cause.CONTROLLER_LOST if self.mode is AUTO else Cause.MANUAL_TIMEOUT)
         return True
 
     def force_safe(self, cause: Cause) -> None:
@@ -162,7 +162,7 @@ class Faceplate:
     def start_safe(self) -> None:
         """Take up no output that the rig was found with. Auto goes on once its controller is heard."""
         if not self.causes:
-            self.force_safe(Cause.CONTROLLER_LOST if self.mode is Mode.AUTO else Cause.RESTARTED)
+            self.force_safe(Cause.CONTROLLER_LOST if self.mode is AUTO else Cause.RESTARTED)
 
     def restart(self, sp: float, op: float) -> None:
         """Forget what a plant that has been put back to rest had done."""
@@ -175,7 +175,7 @@ class Faceplate:
 
         Auto comes back as nobody's choice, with the watchdog running, so that a returning controller selects it anew.
         """
-        self.mode, self.mode_chosen = mode, requested or (chosen and mode is Mode.MANUAL)
+        self.mode, self.mode_chosen = mode, requested or (chosen and mode is MANUAL)
         self.extend_watchdog(now)
         if requested:
             self.force_safe(Cause.REQUESTED)
@@ -193,7 +193,7 @@ class Faceplate:
 
     def write_sp(self, sp: float) -> None:
         within("SP", sp, *self.plant.sp_limits)
-        if self.outer and self.outer.actual_mode is Mode.AUTO:
+        if self.outer and self.outer.actual_mode is AUTO:
             raise RefusedError(Status.BAD_INVALID_STATE, f"{self.outer.plant.name} gives this loop its set point")
         if self.outer and self.outer.tracking:
             raise RefusedError(Status.BAD_INVALID_STATE, "its set point follows its PV until it is in Auto")
@@ -202,12 +202,12 @@ class Faceplate:
             self.outer.track(self)
 
     def select(self, mode: float, now: float) -> None:
-        if mode not in (Mode.MANUAL, Mode.AUTO):
+        if mode not in (MANUAL, AUTO):
             raise RefusedError(Status.BAD_OUT_OF_RANGE, "Mode is 0 (Manual) or 1 (Auto)")
         self._arm_watchdog(now)
         self.mode, self.mode_chosen = Mode(int(mode)), True
-        self._apply(Remedy.MANUAL_CHOSEN if self.mode is Mode.MANUAL else Remedy.AUTO_CHOSEN)
-        if self.mode is Mode.MANUAL:
+        self._apply(Remedy.MANUAL_CHOSEN if self.mode is MANUAL else Remedy.AUTO_CHOSEN)
+        if self.mode is MANUAL:
             self.manual.renew(now)
         elif self._no_pv.too_long:
             self.force_safe(Cause.BAD_PV)
@@ -223,7 +223,7 @@ class Faceplate:
     def offer_op(self, op: float, client: Hashable, now: float) -> bool:
         """As `write_op`, but a loop that is Safe, or tracks, just keeps its output and answers False."""
         within("OP", op, *self.plant.op_limits)
-        if self.mode is Mode.AUTO:
+        if self.mode is AUTO:
             self.hear(client, now)
         if self.causes or self.tracking:
             return False

@@ -22,7 +22,7 @@ class Guided:
 
     def __init__(self, controller: Builtin, balance: Balance) -> None:
         self._controller, self._balance, self._plant = controller, balance, balance.plant
-        self._brake = Brake(balance)
+        self._brake, self._is_outer = Brake(balance), bool(self._plant.inner_loop)
         self._rate = (controller.design and controller.design.sp_rate) or math.inf
         self._sp = self._shown = math.nan
         self._cycle = math.nan, math.nan, math.nan
@@ -61,7 +61,7 @@ class Guided:
 
     def update(self, sp: float, pv: float, op: float, dt: float) -> float:
         controller, brake = self._controller, self._brake
-        if self._plant.inner_loop and sp != self._sp and abs(op - self._cycle[1]) > 1e-9:
+        if self._is_outer and sp != self._sp and abs(op - self._cycle[1]) > 1e-9:
             # An inner loop at its limit has left an error standing, which a weighted set point would first work off.
             controller.take_over(pv, pv, self._cycle[1])
             self._shown = pv
@@ -69,7 +69,7 @@ class Guided:
         if sp != self._shown or self._easing:
             self._follow(sp, pv, dt)
         shown, asked = self._shown, self._cycle[1]
-        if (op != asked or brake.speed < math.inf) and not self._plant.inner_loop:
+        if (op != asked or brake.speed < math.inf) and not self._is_outer:
             brake.observe(op, dt, self._cycle)
             if brake.speed < math.inf and (gains := controller.gains):
                 shown = brake.setpoint(shown, pv, gains.kc)

@@ -116,7 +116,9 @@ class Pid(Builtin):
         sp_change = sp - self._sp
         if self._ti and self._driving:
             unmet = op - self._wanted
-            self._integral += gain * (self._sp - self._pv) * dt / self._ti + unmet * min(dt / self._ti, 1.0)
+            if unmet and dt < self._ti:
+                unmet *= dt / self._ti
+            self._integral += gain * (self._sp - self._pv) * dt / self._ti + unmet
         # Weighting the change of SP, not its value, keeps a scheduled gain from acting on the operating point.
         self._integral -= gain * (1 - settings.b) * sp_change
         if self._td:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from twin.models.performance.regression import moments, unexplained
 from twin.models.performance.scorer import RESOLUTION
 from twin.models.plants.delay import split_dead_time
-from twin.models.signals import Mode
+from twin.models.signals import AUTO, Mode
 
 MAX_DELAY = 500
 """Samples. Beyond it, an index would take days of routine running, and there is none."""
@@ -59,10 +59,10 @@ class HarrisMeter:
         self._is_routine = self._is_stale = False
         self._index: float | None = None
 
-    def add(self, sp: float, pv: float | None, mode: Mode = Mode.AUTO, samples: int = 1, led: bool = False) -> None:
+    def add(self, sp: float, pv: float | None, mode: Mode = AUTO, samples: int = 1, led: bool = False) -> None:
         """Take a sample that came so many after the last. A set point that another loop leads makes no steps."""
         errors = self._errors
-        if mode is not Mode.AUTO or not samples or self._delay > MAX_DELAY:
+        if mode is not AUTO or not samples or self._delay > MAX_DELAY:
             self._restart()
             return
         if pv is None or math.isnan(error := sp - pv):

@@ -6,6 +6,7 @@ from twin.models.performance.noise import NOISE_BAND
 
 SCALES = 7
 """Peaks are kept of means over 1, 2, 4 ... 64 samples."""
+_EACH_SCALE = tuple(range(SCALES))
 
 
 class Peak:
@@ -15,7 +16,7 @@ class Peak:
 
     def add(self, value: float) -> None:
         peaks, unpaired = self._peaks, self._unpaired
-        for scale in range(SCALES):
+        for scale in _EACH_SCALE:
             if value > peaks[scale]:
                 peaks[scale] = value
             partner = unpaired[scale]

@@ -6,7 +6,8 @@ reactor ignites.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from functools import cache
+from typing import Any, TypeVar
 
 from twin.models.errors import InputError
 
@@ -18,15 +19,26 @@ TOLERANCE = 1e-9
 """The error allowed in one step, as a share of each state's scale."""
 MAX_STEPS = 20_000
 
+_STAGES = {
+    "b": "h * (1 / 5) * a#",
+    "c": "h * (3 / 40 * a# + 9 / 40 * b#)",
+    "d": "h * (3 / 10 * a# - 9 / 10 * b# + 6 / 5 * c#)",
+    "e": "h * (-11 / 54 * a# + 5 / 2 * b# - 70 / 27 * c# + 35 / 27 * d#)",
+    "f": "h * (1631 / 55296 * a# + 175 / 512 * b# + 575 / 13824 * c# + 44275 / 110592 * d# + 253 / 4096 * e#)",
+}
+"""How far from the state `x` each slope is taken, for a step of `h`. The first slope is `a`; # is a state's number."""
+_FIFTH = "37 / 378 * a# + 250 / 621 * c# + 125 / 594 * d# + 512 / 1771 * f#"
+_FOURTH = "2825 / 27648 * a# + 18575 / 48384 * c# + 13525 / 55296 * d# + 277 / 14336 * e# + f# / 4"
+
 
 def integrate(
     rates: Callable[[State, Held], State], scales: State, state: State, mv: Held, seconds: float, most: int = MAX_STEPS
 ) -> State:
     """The state after `seconds`, in at most so many steps. `rates` gives the time derivatives of the states."""
-    remaining = step = seconds
+    try_step, remaining, step = _trial_step(len(state)), seconds, seconds
     for _ in range(most):
         try:
-            trial, error = _try_step(rates, scales, state, mv, step)
+            trial, error = try_step(rates, scales, state, mv, step)
         except (ArithmeticError, ValueError):  # a trial stage can lie where the equations do not hold
             error = math.inf
         if error <= 1:
@@ -40,33 +52,26 @@ def integrate(
     raise InputError("the plant's equations are too stiff to integrate; check its parameters")
 
 
-def _try_step(
-    rates: Callable[[State, Held], State], scales: State, x: State, mv: Held, h: float
-) -> tuple[State, float]:
-    """The fifth-order result, and its distance from the fourth-order one in tolerances."""
-    n, y = range(len(x)), list(x)  # before Python 3.12, a comprehension for each stage is slower
-    a = rates(x, mv)
-    for i in n:
-        y[i] = x[i] + h * (1 / 5) * a[i]
-    b = rates(y, mv)
-    for i in n:
-        y[i] = x[i] + h * (3 / 40 * a[i] + 9 / 40 * b[i])
-    c = rates(y, mv)
-    for i in n:
-        y[i] = x[i] + h * (3 / 10 * a[i] - 9 / 10 * b[i] + 6 / 5 * c[i])
-    d = rates(y, mv)
-    for i in n:
-        y[i] = x[i] + h * (-11 / 54 * a[i] + 5 / 2 * b[i] - 70 / 27 * c[i] + 35 / 27 * d[i])
-    e = rates(y, mv)
-    for i in n:
-        slope = 1631 / 55296 * a[i] + 175 / 512 * b[i] + 575 / 13824 * c[i] + 44275 / 110592 * d[i] + 253 / 4096 * e[i]
-        y[i] = x[i] + h * slope
-    f = rates(y, mv)
+@cache
+def _trial_step(order: int) -> Callable[..., tuple[State, float]]:
+    """A function that gives the fifth-order result, and its distance from the fourth-order one in tolerances.
 
-    error = 0.0
-    for i in n:
-        fifth = 37 / 378 * a[i] + 250 / 621 * c[i] + 125 / 594 * d[i] + 512 / 1771 * f[i]
-        fourth = 2825 / 27648 * a[i] + 18575 / 48384 * c[i] + 13525 / 55296 * d[i] + 277 / 14336 * e[i] + f[i] / 4
-        y[i] = x[i] + h * fifth
-        error += abs(fifth - fourth) / scales[i]
-    return y, h * error / TOLERANCE
+    It is written out for so many states, since loops over them would cost more than the arithmetic.
+    """
+
+    def each(term: str, joint: str = ", ") -> str:
+        return "".join(term.replace("#", str(place)) + joint for place in range(order))
+
+    lines = [
+        "def try_step(rates, scales, state, held, h):",
+        f"[{each('x#')}] = state",
+        f"[{each('a#')}] = rates(state, held)",
+        *(f"[{each(f'{slope}#')}] = rates(({each(f'x# + {way}')}), held)" for slope, way in _STAGES.items()),
+        each(f"slope# = {_FIFTH}", "; "),
+        f"error = {each(f'abs(slope# - ({_FOURTH})) / scales[#]', ' + ')} 0.0",
+        f"return ({each('x# + h * slope#')}), h * error / {TOLERANCE!r}",
+    ]
+    scope: dict[str, Any] = {}
+    exec("\n    ".join(lines), scope)
+    written: Callable[..., tuple[State, float]] = scope["try_step"]
+    return written

@@ -16,10 +16,10 @@ from twin.models.signals import Reading
 class _Instruments:
     """Of one loop. A sound sensor or actuator is None, and costs a sample nothing."""
 
-    def __init__(self, loop: Plant, resting_op: float, seed: int) -> None:
+    def __init__(self, loop: Plant, place: int, resting_op: float, seed: int) -> None:
         self.name, self.span, self.resting_op = loop.name, loop.mv, resting_op
         self.output, self.input = loop.wiring.pair
-        self.moves_input = not loop.wiring.drives
+        self.place, self.moves_input = place, not loop.wiring.drives
         self.low, self.per_percent = loop.mv.low, loop.mv.width / 100
         self.faults, self.random = Faults(), random.Random(seed)
         self.sensor: Sensor | None = None
@@ -42,7 +42,7 @@ class Simulator:
         self._loops: dict[str, _Instruments] = {}
         for place, (name, loop) in enumerate(loops.items()):
             op = loop.mv.to_percent(rest.inputs[loop.wiring.pair.input]) if rest else loop.resting_op()
-            self._loops[name] = _Instruments(loop, op, named[name].seed + place if name in named else place)
+            self._loops[name] = _Instruments(loop, place, op, named[name].seed + place if name in named else place)
             if not loop.wiring.drives:
                 self.inputs[loop.wiring.pair.input] = loop.mv.from_percent(op)
         self.resting_ops = [each.resting_op for each in self._loops.values()]
@@ -81,8 +81,9 @@ class Simulator:
     def step(self, ops: Sequence[float]) -> list[Reading]:
         """Hold the loops' outputs for one sample, and measure. That of a cascade's outer loop moves nothing here."""
         inputs = self.inputs
-        for loop, op in zip(self._instruments, ops):  # noqa: B905
+        for loop in self._instruments:
             if loop.moves_input:
+                op = ops[loop.place]
                 if loop.actuator:
                     op = loop.actuator.move(op, loop.faults, self._period)
                 if op != loop.resting_op:

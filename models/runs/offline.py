@@ -130,10 +130,11 @@ def _play(simulator: Simulator, runs: Mapping[str, Run], progress: Progress | No
         if free:
             inputs = [simulator.inputs[place] for place in free]
         for place, (run, faceplate) in loops:
-            seen = Sample(time, faceplate.sp, readings[place].value, faceplate.acting, faceplate.actual_mode)
+            seen = time, faceplate.sp, readings[place].value, faceplate.acting, faceplate.actual_mode
             sp, ops[place] = run.respond(seen, inputs)
             faceplate.obey(sp, ops[place])
-            is_safe = is_safe or bool(faceplate.causes)
+            if faceplate.causes:
+                is_safe = True
         if first.finished:
             return
         while first.changes_due:

@@ -11,13 +11,16 @@ from twin.models.design import Design
 from twin.models.performance.scorer import scorer_for
 from twin.models.plants.description import LoopDescription
 from twin.models.runs.scenario import MAX_EVENTS, Change, Scenario
-from twin.models.signals import Mode, Sample
+from twin.models.signals import AUTO, Mode, Sample
 from twin.models.tuning.build import build_controller
 
 SLEW = 5.0
 """Percent. An actuator that was still following the last output may have gone on this far the other way."""
 MAX_GAP = 5
 """After more missed or bad samples than this, the controller's memory is stale and it starts afresh."""
+
+Seen = tuple[float, float, float | None, float, Mode]
+"""A `Sample`, or a plain tuple of its fields, which is far quicker to make."""
 
 
 class Run:
@@ -47,7 +50,7 @@ class Run:
         self._record = record
         self._setpoints, self._loads = deque(scenario.setpoints), deque(scenario.loads)
         self.duration = scenario.duration or math.inf
-        self._low, self._high = plant.op_limits
+        self._period, (self._low, self._high) = plant.sample_time, plant.op_limits
         self._count = -1
         self._origin = self._load = 0.0
         self._plant_time = self._seen = self._sent = math.nan
@@ -68,7 +71,7 @@ class Run:
         """Go on with a plant that was configured anew. The run's time carries over."""
         self._origin += self._count * self.plant.sample_time
         self.plant, self._count, self.balance = plant, 0, Balance(plant)
-        self._low, self._high = plant.op_limits
+        self._period, (self._low, self._high) = plant.sample_time, plant.op_limits
         self.hand_over(controller)
 
     def interrupt(self) -> None:
@@ -76,10 +79,10 @@ class Run:
         self._plant_time = self._sent = math.nan
         self.balance.interrupt()
 
-    def respond(self, sample: Sample, inputs: Sequence[float] = ()) -> tuple[float, float]:
+    def respond(self, sample: Seen, inputs: Sequence[float] = ()) -> tuple[float, float]:
         """The SP and OP that the plant should have from this sample on. `inputs` are its free inputs, as measured."""
         plant_time, sp, pv, op, mode = sample
-        period = self.plant.sample_time
+        period = self._period
         goes_on = plant_time > self._plant_time
         passed = round((plant_time - self._plant_time) / period) if goes_on else 1
         self._plant_time = plant_time
@@ -95,7 +98,7 @@ class Run:
         if inputs:
             self._guided.watch(inputs, afresh=not goes_on)
 
-        own, in_auto = op - self._load, mode is Mode.AUTO
+        own, in_auto = op - self._load, mode is AUTO
         if not in_auto or self._undriven > MAX_GAP or (op != self._sent and not self._is_on_its_way(op)):
             self._sent = math.nan
         self._seen = op
