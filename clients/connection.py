@@ -16,7 +16,7 @@ from twin.clients.login import Login
 from twin.models.alarms import ALARMS
 from twin.models.control.causes import Cause, from_bits
 from twin.models.errors import InputError, RefusedError
-from twin.models.nodes import LOOP_TYPE, NAMESPACE, PLANT_FOLDERS, PLANTS_FOLDER, Latest
+from twin.models.nodes import EXCHANGE_ALL, LOOP_TYPE, NAMESPACE, PLANT_FOLDERS, PLANTS_FOLDER, Latest
 from twin.models.plants.definition import from_definition
 from twin.models.plants.description import LoopDescription
 from twin.models.signals import Reading
@@ -61,7 +61,7 @@ class Stamped(NamedTuple):
 class Connection:
     def __init__(self, url: str, client: Client, namespace: int) -> None:
         self.url, self.client, self._namespace = url, client, namespace
-        self.calls = CallQueue(client.uaclient.call)
+        self._calls = CallQueue(client.uaclient.call)
 
     def abort(self) -> None:
         """Drop the link at once, which fails every request that is under way."""
@@ -96,6 +96,20 @@ class Connection:
                 raise InputError(f"{self.url} has no plant {name!r}; {suggest(name, loops or plants)}")
             found += loops if name in plants else [name]
         return [PlantHandle(self, name) for name in found]
+
+    async def exchange_all(self, loops: list[str], answers: list[float]) -> list[float]:
+        server, method = ua.NodeId(ua.Int32(ua.ObjectIds.Server)), self.id(EXCHANGE_ALL.name)
+        arguments = [ua.Variant(loops, ua.VariantType.String), ua.Variant(answers, ua.VariantType.Double)]
+        results: list[float] = (await self.call(ua.CallMethodRequest(server, method, arguments), "ExchangeAll"))[0]
+        return results
+
+    async def call(self, request: ua.CallMethodRequest, name: str) -> list[Any]:
+        """The method's outputs."""
+        with translated(self.url, f"call {name}"):
+            result = await self._calls.call(request)
+            for status in (*(result.InputArgumentResults or ()), result.StatusCode):  # an argument's says more
+                status.check()
+        return [output.Value for output in result.OutputArguments or ()]
 
     async def history_pages(self, node: ua.NodeId, details: Any) -> AsyncIterator[Any]:
         """The data of each response to a HistoryRead of any kind."""
@@ -242,11 +256,7 @@ class PlantHandle:
 
     async def _call(self, method: str, arguments: list[ua.Variant]) -> list[Any]:
         request = ua.CallMethodRequest(self.id(method.rpartition(".")[0]), self.id(method), arguments)
-        with translated(self.connection.url, f"call {self.name}.{method}"):
-            result = await self.connection.calls.call(request)
-            for status in (*(result.InputArgumentResults or ()), result.StatusCode):  # an argument's says more
-                status.check()
-        return [output.Value for output in result.OutputArguments or ()]
+        return await self.connection.call(request, f"{self.name}.{method}")
 
     def id(self, node: str) -> ua.NodeId:
         if self.loop and node.partition(".")[0] in PLANT_FOLDERS:

@@ -10,6 +10,7 @@ from twin.clients.connection import Connection, Connector, PlantHandle
 from twin.clients.errors import UnreachableError
 from twin.clients.live import RETRY_PAUSE, LiveRun
 from twin.clients.meeting import Meeting
+from twin.clients.switchboard import Switchboard
 
 log = logging.getLogger(__name__)
 
@@ -45,20 +46,24 @@ async def _share(connection: Connection, runs: Sequence[LiveRun], stop: asyncio.
         await run.prepare(plant)
     for run, plant in pairs:
         await run.attach(plant)
-    losses: list[UnreachableError] = []
+    losses, board = list[UnreachableError](), Switchboard(connection)
 
     async def attend(run: LiveRun, plant: PlantHandle) -> None:
         try:
-            await run.attend(plant, stop)
+            await run.attend(plant, board, stop)
         except UnreachableError as loss:
             losses.append(loss)
             connection.abort()  # the others then end the same way; cancelling them would make their loops Safe
 
+    calling = asyncio.create_task(board.run())
     try:
         async with asyncio.TaskGroup() as group:
             for pair in pairs:
                 group.create_task(attend(*pair))
     except ExceptionGroup as errors:
         raise errors.exceptions[0] from None
+    finally:
+        calling.cancel()
+        await asyncio.wait([calling])
     if losses:
         raise losses[0]

@@ -5,8 +5,10 @@ import logging
 import math
 import os
 import socket
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from functools import partial
 from time import monotonic
 from typing import Literal
 
@@ -14,6 +16,7 @@ from twin.clients.connection import PlantHandle
 from twin.clients.cycle import Cycle
 from twin.clients.errors import UnreachableError
 from twin.clients.meeting import Meeting
+from twin.clients.switchboard import Switchboard
 from twin.models.control.causes import Cause
 from twin.models.design import Design, Resolved
 from twin.models.errors import InputError, RefusedError
@@ -102,11 +105,11 @@ class LiveRun:
             self.attached = True
             self._attachments += 1
 
-    async def attend(self, plant: PlantHandle, stop: asyncio.Event) -> None:
+    async def attend(self, plant: PlantHandle, board: Switchboard, stop: asyncio.Event) -> None:
         """Control the loop whenever it is this run's, until the scenario ends or `stop` is set."""
         while not (self.over or (stop.is_set() and not self.attached)):
             if self.attached:
-                await self._drive(plant, stop)
+                await self._drive(plant, board, stop)
             else:
                 await asyncio.sleep(RETRY_PAUSE)
                 await self.attach(plant)
@@ -139,12 +142,13 @@ class LiveRun:
             self._unstable.remove(stretch)
             log.warning("%s: %s, which is on this run's way", self.name, unstable_text(definition, [stretch]))
 
-    async def _drive(self, plant: PlantHandle, stop: asyncio.Event) -> None:
+    async def _drive(self, plant: PlantHandle, board: Switchboard, stop: asyncio.Event) -> None:
         try:
             if not stop.is_set():
-                await self._resume(plant)
+                async with board.setting_up:
+                    await self._resume(plant)
                 await self.start.attend()
-                await self._answer_samples(plant, stop)
+                await self._answer_samples(plant, board, stop)
                 await self.end.attend()
         except UnreachableError:
             raise
@@ -181,37 +185,55 @@ class LiveRun:
         log.info("%s: %s", self.name, "resumed" if self._started else "in control")
         self._started = True
 
-    async def _answer_samples(self, plant: PlantHandle, stop: asyncio.Event) -> None:
-        run, cycle, asked_at, mode = self.run, Cycle(plant), 0.0, self._mode
+    async def _answer_samples(self, plant: PlantHandle, board: Switchboard, stop: asyncio.Event) -> None:
+        run, cycle = self.run, Cycle(plant)
         assert run is not None
-        run.interrupt()
-        while not stop.is_set():
-            latest = await cycle.exchange()
+        errands: deque[Callable[[], Awaitable[None]]] = deque()
+        """Requests that have to be made before the next exchange. Most samples need none."""
+        asked_at, noted = 0.0, (math.nan, math.nan, math.nan)
+
+        def take() -> float | None:
+            nonlocal asked_at, noted
+            latest, sample = cycle.latest, cycle.new_sample()
             if asked_at:
                 self.cycles.add(monotonic() - asked_at)
                 asked_at = 0.0
-            if (sample := cycle.new_sample()) or latest.actual_mode != mode:
-                await self._note_mode(plant, mode := Mode(int(latest.actual_mode)))
-            if latest.lambda_ != self._design.lambda_ and self._design.lambda_ and not math.isnan(latest.lambda_):
+            # A server of an earlier release does not tell all three, so its modes are looked into at each sample.
+            modes = latest.actual_mode, latest.mode, latest.causes
+            if (modes != noted or math.isnan(latest.mode)) if sample else modes[0] != noted[0]:
+                noted = modes
+                errands.append(partial(self._note_mode, plant, Mode(int(latest.actual_mode))))
+            if latest.lambda_ != (lambda_ := self._design.lambda_) and lambda_ and not math.isnan(latest.lambda_):
                 self._follows_engineer = True
                 if not self._retune(latest.lambda_):
-                    await plant.write("Tuning.Lambda", self._design.lambda_)
-            if not sample:
-                await cycle.pause()
-                continue
+                    errands.append(partial(plant.write, "Tuning.Lambda", lambda_))
+            if sample:
+                asked_at = monotonic()
+                self._sp, op = run.respond(sample, latest.inputs)
+                cycle.answer(op, run.controller.gains)
+                if self._sp != latest.sp:
+                    self._sp_is_unsent = True
+                    errands.append(partial(self._write_sp, plant, self._sp))
+                if run.changes_due and not run.finished:
+                    errands.append(partial(self._make_changes, plant, run.changes_due))
+            if errands or (sample and run.finished) or stop.is_set():
+                return None
+            return 0.0 if sample else latest.wait
 
-            asked_at = monotonic()
-            self._sp, op = run.respond(sample, latest.inputs)
-            if self._sp != latest.sp:
-                await self._write_sp(plant, self._sp)
-            if run.finished:
+        run.interrupt()
+        while not stop.is_set():
+            await board.exchange(cycle, take)
+            while errands:
+                await errands.popleft()()
+            if asked_at and run.finished:
                 return
-            while run.changes_due:
-                await _make(change := run.changes_due[0], plant)
-                run.changes_due.popleft()  # only now, so that a lost connection does not lose it
-                if change.kind != "States":
-                    self._changed_parameters[change.name] = change
-            cycle.answer(op, run.controller.gains)
+
+    async def _make_changes(self, plant: PlantHandle, due: deque[Change]) -> None:
+        while due:
+            await _make(change := due[0], plant)
+            due.popleft()  # only now, so that a lost connection does not lose it
+            if change.kind != "States":
+                self._changed_parameters[change.name] = change
 
     async def _note_mode(self, plant: PlantHandle, mode: Mode) -> None:
         """Remember what an operator wants of the loop: Auto, Manual, or Safe by request or after a trip."""

@@ -16,6 +16,8 @@ PLANT_TYPE = "ObjectTypes/ProcessPlantType"
 """No plant can have a name with a slash."""
 SPEEDS = (0.001, 1e6)
 MAX_ADVANCE = 1000
+MAX_EXCHANGED = 200
+"""Loops in one call. The scans wait for it, for about as long as for any other request."""
 
 DataType = Literal[
     "Double",
@@ -23,6 +25,7 @@ DataType = Literal[
     "Duration",
     "UInt32",
     "String",
+    "String[]",
     "Boolean",
     "StatusCode",
     "ByteString",
@@ -126,6 +129,9 @@ class Latest(NamedTuple):
     """The output that the actuator has. It is sent only to a controller that asks, since older ones expect seven."""
     inputs: tuple[float, ...] = ()
     """The plant's free inputs at this sample. They follow as further numbers, likewise."""
+    mode: float = math.nan
+    causes: float = math.nan
+    """`Mode` and `SafeCauses`, which only `ExchangeAll` tells."""
 
 
 COMMON: tuple[Node, ...] = (
@@ -267,6 +273,24 @@ STEP_ALL = Method(
     cyclic=True,
 )
 """Takes the place of the other `Step` on a plant with several loops."""
+
+EXCHANGE_ALL = Method(
+    "Server/ExchangeAll",
+    "Exchange for many loops in one call; it is a method of the Server object",
+    (
+        Argument("Loops", "String[]", f"Their names, up to {MAX_EXCHANGED}"),
+        Argument("Answers", "Double[]", "Six numbers for each, as for Exchange; a Time of NaN for no answer"),
+    ),
+    (
+        Argument(
+            "Results",
+            "Double[]",
+            "For each loop its status code, Mode, SafeCauses, a count, and so many numbers as from Exchange with a 2",
+        ),
+    ),
+    cyclic=True,
+)
+"""It is not under Plants, where clients take every child for a plant."""
 
 PLANT_FOLDERS = ("Simulation", "Inputs", "Outputs")
 """They belong to the plant, however many loops it has."""

@@ -30,6 +30,11 @@ class Clock(ABC):
         """Whether time passes by itself."""
         return bool(self.speed) and not self.paused
 
+    @property
+    def awaits_answers(self) -> bool:
+        """Only in real time, or slower, does a sample come whether or not the last was answered."""
+        return not 0 < self.speed <= 1
+
     def restart(self, phase: float = 0.0) -> None:
         """The next sample is a period from now, or early by this share of one."""
         self.due = monotonic() + self.period * (1 - phase)
@@ -44,11 +49,11 @@ class Clock(ABC):
 
 class SimulatedClock(Clock):
     def tick(self, now: float, loops: Sequence[Loop]) -> int:
-        late = now - self.due
+        late, period = now - self.due, self.period
         for loop in loops if self.speed <= 1 else ():  # any faster, it waits for its controller or runs flat out
             loop.timing.lateness.add(late)
-            loop.timing.overruns += late >= self.period
-        self.due = max(self.due, now - MAX_BACKLOG) + self.period
+            loop.timing.overruns += late >= period
+        self.due = (self.due if late <= MAX_BACKLOG else now - MAX_BACKLOG) + period
         return 1
 
 

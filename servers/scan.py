@@ -19,7 +19,7 @@ TURN, LONGEST_RUN = 0.005, 0.5
 
 
 class Scan:
-    """It runs in a task of its own, so a slow rig delays no other plant."""
+    """A `Rota` calls `attend` whenever it is `due`."""
 
     def __init__(
         self, name: str, loops: Mapping[str, Loop], backend: Backend, clock: Clock, cascades: Sequence[Cascade] = ()
@@ -32,38 +32,45 @@ class Scan:
         self._cascades, self._settling = cascades, False
         self._driven = [(math.nan, False)] * len(loops)
         self._busy, self._is_asked = asyncio.Lock(), False
-        self._alarm_clock: asyncio.Future[None] | None = None
+        self.on_change: Callable[[], None] = lambda: None
+        """Is told whenever `due` may have come nearer."""
         for loop in self.loops:
             loop.on_change = self._note
 
-    async def run(self, phase: float = 0.0) -> None:
-        """Scan until cancelled, early by this share of a period. However it ends, the plant is left safe."""
-        clock, task = self.clock, asyncio.current_task()
-        assert task is not None
-        try:
-            await self._advance(0)
-            for loop in self.loops:
-                loop.faceplate.manual.renew(monotonic())
-            await asyncio.sleep(0)  # the clock starts once the other plants have started too
-            clock.restart(phase)
-            # Python 3.11's wait_for, which drivers use, loses a cancellation that comes together with the reply.
-            while not task.cancelling():
-                await self._sleep()
-                now = monotonic()
-                for loop in self.loops:
-                    if clock.paused:
-                        loop.faceplate.extend_watchdog(now)
-                    if clock.speed and loop.faceplate.watch(now):
-                        loop.announce()
-                if self._is_asked:
-                    self._is_asked = False
-                    await self._advance(1)
-                elif now >= clock.due and self._may_advance:
-                    await self._advance_on_time(now)
-                else:
-                    await self._drive()
-        finally:
-            self.left_safe = await self.backend.close([loop.plant.safe_op for loop in self.loops])
+    async def start(self) -> None:
+        await self._advance(0)
+        for loop in self.loops:
+            loop.faceplate.manual.renew(monotonic())
+
+    @property
+    def due(self) -> float:
+        """The time of its next sample or of a watchdog's deadline, or one that has passed if it has work now."""
+        clock = self.clock
+        due = 0.0 if self._is_asked else clock.due if self._may_advance else math.inf
+        for place, loop in enumerate(self.loops):
+            if not loop.obeys and self._is_new(place):
+                return 0.0
+            if clock.speed and (deadline := loop.faceplate.deadline) < due:
+                due = deadline
+        return due
+
+    async def attend(self) -> None:
+        clock, now = self.clock, monotonic()
+        for loop in self.loops:
+            if clock.paused:
+                loop.faceplate.extend_watchdog(now)
+            if clock.speed and loop.faceplate.watch(now):
+                loop.announce()
+        if self._is_asked:
+            self._is_asked = False
+            await self._advance(1)
+        elif now >= clock.due and self._may_advance:
+            await self._advance_on_time(now)
+        else:
+            await self._drive()
+
+    async def close(self) -> None:
+        self.left_safe = await self.backend.close([loop.plant.safe_op for loop in self.loops])
 
     def set_speed(self, speed: float) -> None:
         within("Speed", speed, *SPEEDS)
@@ -117,7 +124,9 @@ class Scan:
     async def hurry(self, now: float) -> bool:
         """A controller has answered. If time was only waiting for that, take the next sample, and tell so."""
         clock = self.clock
-        if 0 < clock.speed <= 1 or self._busy.locked() or clock.paused or not any(loop.answered for loop in self.loops):
+        if not clock.awaits_answers or clock.paused or self._busy.locked():
+            return False
+        if not any(loop.answered for loop in self.loops):
             return False
         if clock.speed:
             if now < clock.due or self.backend.may_block or not self._is_answered:
@@ -128,7 +137,7 @@ class Scan:
             return False
         if self.backend.may_block:  # the caller's request may carry the answers for other plants too
             self._is_asked = True
-            self._wake()
+            self.on_change()
             return False
         await self._advance(1)
         return True
@@ -161,38 +170,38 @@ class Scan:
 
     async def _advance(self, samples: int) -> None:
         async with self._busy:
-            ops = [loop.faceplate.op for loop in self.loops]
+            ops, is_known = [], False
+            for loop in self.loops:
+                ops.append(op := loop.faceplate.op)
+                is_known = is_known or not math.isnan(op)
             if self.backend.may_block:
                 self._driven = list(map(_demand, self.loops))
-            is_known = not all(map(math.isnan, ops))
             self._take_in(await (self.backend.scan(ops) if is_known else self.backend.start()), samples)
 
     def _take_in(self, found: Sequence[Scanned], samples: int) -> None:
         self.advanced_at = monotonic()
-        for loop, scanned in zip(self.loops, found, strict=True):
-            has_output = scanned.op is not None and not scanned.obeys
-            self.was_reached |= has_output or scanned.reading.status != Status.BAD_NO_COMMUNICATION
+        self.was_reached = self.was_reached or any(map(_shows_life, found))
+        for loop in self.loops:
             loop.answered = False
         for cascade in self._cascades:
             cascade.pass_on({name: scanned.reading.value for name, scanned in zip(self.named, found, strict=True)})
         self._settling = True  # no loop is announced before it has taken the sample in
         try:
-            for loop, scanned in zip(self.loops, found, strict=True):
-                loop.record(scanned, samples)
+            for place, scanned in enumerate(found):
+                self.loops[place].record(scanned, samples)
         finally:
             self._settling = False
-        self._settle()
+        if self._cascades:
+            self._settle()
 
     def _note(self, changed: Loop) -> None:
         if self._cascades and not self._settling:
             self._settle(changed)
         if self.clock.speed:
-            self._wake()
+            self.on_change()
 
     def _settle(self, changed: Loop | None = None) -> None:
         """Let the other loops of a cascade follow a change. `changed` is being announced already."""
-        if not self._cascades:
-            return
         before = [loop.shown for loop in self.loops]
         for loop in self.loops:
             if loop.faceplate.tracking:  # a time-out on its output begins when that starts to count
@@ -208,27 +217,9 @@ class Scan:
         finally:
             self._settling = False
 
-    async def _sleep(self) -> None:
-        """Until the next sample, a watchdog's deadline, or a change."""
-        until, has_work = self.clock.due if self._may_advance else math.inf, self._is_asked
-        for place, loop in enumerate(self.loops):
-            until = min(until, loop.faceplate.deadline) if self.clock.speed else until
-            has_work = has_work or self._is_new(place)
-        delay = until - monotonic()
-        if delay <= 0 or has_work:
-            await asyncio.sleep(0)
-            return
-        events = asyncio.get_running_loop()
-        self._alarm_clock = events.create_future()
-        timer = events.call_later(min(delay, 3600), self._wake)
-        try:
-            await self._alarm_clock
-        finally:
-            timer.cancel()
 
-    def _wake(self) -> None:
-        if self._alarm_clock and not self._alarm_clock.done():
-            self._alarm_clock.set_result(None)
+def _shows_life(scanned: Scanned) -> bool:
+    return (scanned.op is not None and not scanned.obeys) or scanned.reading.status != Status.BAD_NO_COMMUNICATION
 
 
 def _demand(loop: Loop) -> tuple[float, bool]:

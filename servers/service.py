@@ -21,16 +21,14 @@ from twin.servers.network import authority, listening
 from twin.servers.opcua.aliases import add_aliases
 from twin.servers.opcua.endpoint import Endpoint
 from twin.servers.plc_testing.io_link import IoLink
+from twin.servers.rota import rotas
 from twin.servers.scan import Scan
 from twin.servers.storage.folders import claimed
 from twin.servers.storage.history import History
 from twin.servers.storage.rig_state import RigState
 from twin.servers.tasks import in_background
-from twin.servers.watched_loop import WatchedLoop
 
 SECURE_TIME = 5.0
-GROUP = 10
-"""Plants that are scanned together. The groups are spread over the period, so that none queues behind all others."""
 
 
 @dataclass(frozen=True)
@@ -132,7 +130,7 @@ async def serve(config: Config, on_growth: Callable[[], None] = lambda: None) ->
 
         # The scans come last, so they end first: no safe output waits for a disk.
         chores = server.keep_house(), endpoint.publisher.run(), history.run(), state.run()
-        cycles = (scan.run(_phase(index, scans)) for index, scan in enumerate(scans))
+        cycles = (rota.run() for rota in rotas(scans))
         await stack.enter_async_context(in_background(*chores, *(link.run() for link in io_links), *cycles))
         await asyncio.sleep(0)  # each twin takes its first sample
         server.ready.set()
@@ -150,8 +148,3 @@ async def serve(config: Config, on_growth: Callable[[], None] = lambda: None) ->
             state,
             began_safe,
         )
-
-
-def _phase(index: int, scans: Sequence[Scan]) -> float:
-    """Watched loops keep in step, so that their reads go to a PLC together."""
-    return 0.0 if isinstance(scans[index].loops[0], WatchedLoop) else index // GROUP * GROUP / len(scans)

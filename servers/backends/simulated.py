@@ -100,6 +100,8 @@ class SimulatedBackend:
             except Exception as error:  # a kind of plant from another package can raise anything
                 log.error("%s: %s", self._name, error, exc_info=not isinstance(error, InputError))
                 self.has_failed = self._is_stuck = True
+        if len(self.simulator.inputs) == len(ops) == 1:
+            return [Scanned(readings[0], ops[0], obeys=True)]
         if len(self.simulator.inputs) == 1:
             return [Scanned(reading, op, obeys=True) for reading, op in zip(readings, ops, strict=True)]
         inputs = list(self.simulator.inputs)

@@ -8,6 +8,7 @@ from asyncua import ua
 
 from twin.models.nodes import (
     COMMON,
+    EXCHANGE_ALL,
     LOOP_TYPE,
     PLANT_TYPE,
     PLANTS_FOLDER,
@@ -55,6 +56,7 @@ class AddressSpace:
         objects, server = store[standard(Ids.ObjectsFolder)], store[standard(Ids.Server)]
         self._plants = self._add_object(PLANTS_FOLDER, objects, Ids.Organizes, "Every served loop", events=NOTIFIER)
         store.change(server, "EventNotifier", NOTIFIER)
+        self._add_method(EXCHANGE_ALL.name, server, EXCHANGE_ALL)
 
     def id(self, path: str) -> ua.NodeId:
         return ua.NodeId(ua.String(path), ua.Int16(self._namespace))

@@ -28,15 +28,15 @@ def bind_plant(scan: Scan) -> list[tuple[Node, Binding]]:
     return bind_rig(scan.backend) if isinstance(scan.backend, RigBackend) else []
 
 
-def bind_loop(scan: Scan, loop: Loop) -> list[tuple[Node, Binding]]:
+def bind_loop(loop: Loop, protocol: Exchange) -> list[tuple[Node, Binding]]:
     """The nodes that every loop has, parents first."""
-    bindings = _faceplate(scan, loop) | _tuning(loop) | _performance(loop) | _shadow(loop)
+    bindings = _faceplate(loop, protocol) | _tuning(loop) | _performance(loop) | _shadow(loop)
     bound = [(node, bindings.get(node.name, Binding())) for node in COMMON + shadow_nodes(loop.plant)]
     return [only_watched(loop, *each) for each in bound] if isinstance(loop, WatchedLoop) else bound
 
 
-def _faceplate(scan: Scan, loop: Loop) -> dict[str, Binding]:
-    faceplate, plant, protocol = loop.faceplate, loop.plant, Exchange(scan, loop)
+def _faceplate(loop: Loop, protocol: Exchange) -> dict[str, Binding]:
+    faceplate, plant = loop.faceplate, loop.plant
 
     def mv() -> float | Reading:
         if loop.delivered_op is None:
@@ -48,8 +48,8 @@ def _faceplate(scan: Scan, loop: Loop) -> dict[str, Binding]:
         numbers = numbers[:-1] if more else numbers
         if len(numbers) not in (0, 3, len(Answer._fields)):
             raise RefusedError(Status.BAD_INVALID_ARGUMENT, "an answer has 0, 3 or 6 numbers, and then perhaps 1 or 2")
-        *plain, delivered, inputs = await protocol(Answer(*numbers) if numbers else None, client)
-        return [[*plain, delivered, *inputs] if more == 2 else [*plain, delivered] if more else plain]
+        await protocol.hear(Answer(*numbers) if numbers else (), client)
+        return [protocol.latest()[: None if more == 2 else 8 if more else 7]]
 
     return {
         "PV": Binding(lambda: loop.reading),

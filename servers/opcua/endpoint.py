@@ -12,9 +12,21 @@ from asyncua import ua
 
 from twin.local.certificates import Credentials, application_uri
 from twin.models.errors import RefusedError
-from twin.models.nodes import COMMON, LOOP_TYPE, NAMESPACE, SIMULATION, Condition, Method, Node, Role, Variable
+from twin.models.nodes import (
+    COMMON,
+    EXCHANGE_ALL,
+    LOOP_TYPE,
+    NAMESPACE,
+    SIMULATION,
+    Condition,
+    Method,
+    Node,
+    Role,
+    Variable,
+)
 from twin.models.signals import Mode, Reading, Status
 from twin.servers.access.gate import Gate
+from twin.servers.exchange import Exchange, exchange_all
 from twin.servers.loop import Loop
 from twin.servers.opcua.address_space import ENUMERATIONS, AddressSpace, Prepare, Wire
 from twin.servers.opcua.attachment import Attachment
@@ -30,6 +42,7 @@ from twin.servers.overrides.live_value import LiveValue
 from twin.servers.overrides.server import UaServer
 from twin.servers.overrides.session import Session
 from twin.servers.overrides.state import Callee, Historized, Writer
+from twin.servers.overrides.wire import standard
 from twin.servers.scan import Scan
 from twin.servers.storage.history import History
 from twin.servers.storage.recording import tag
@@ -44,11 +57,13 @@ class Endpoint:
         self._journal = Journal(server, space.id, history)
         self._conditions: dict[tuple[Loop, str], ServedCondition] = {}
         self._stamps: dict[Loop, Stamps] = {}
+        self._exchanges: dict[str, Exchange] = {}
         server.events.retained = lambda: (each.event for each in self._conditions.values() if each.alarm.retained)
         bind_type_methods(server)
         for method in (*COMMON, *SIMULATION):
             if isinstance(method, Method):
                 self._declare_method(method)
+        self._wire_exchange_all()
 
     @classmethod
     async def create(
@@ -71,15 +86,14 @@ class Endpoint:
 
     def _serve(self, scan: Scan) -> None:
         self._stamps |= {loop: Stamps(loop) for loop in scan.loops}  # they listen before the publisher does
+        self._exchanges |= {loop.name: Exchange(scan, loop) for loop in scan.loops}
         first, watched = scan.loops[0], {loop: self.publisher.follow(loop) for loop in scan.loops}
         if len(scan.loops) == 1:
-            prepare = self._prepare(
-                first.name, first, watched[first], lambda: bind_loop(scan, first) + bind_plant(scan)
-            )
+            prepare = self._prepare(first.name, first, watched[first], lambda: self._bind(first) + bind_plant(scan))
             self.space.add_plant(first.name, first.plant, prepare)
         else:
             loops = {
-                loop.name: (loop.plant, self._prepare(loop.name, loop, watched[loop], partial(bind_loop, scan, loop)))
+                loop.name: (loop.plant, self._prepare(loop.name, loop, watched[loop], partial(self._bind, loop)))
                 for loop in scan.loops
             }
             own = self._prepare(scan.name, first, watched[first], partial(bind_plant, scan))
@@ -89,6 +103,19 @@ class Endpoint:
                 condition = ServedCondition(self.server, self.space.id, loop, alarm, self._journal)
                 self._conditions[loop, alarm.definition.name] = condition
             Attachment(loop, self.server.sessions)
+
+    def _bind(self, loop: Loop) -> list[tuple[Node, Binding]]:
+        return bind_loop(loop, self._exchanges[loop.name])
+
+    def _wire_exchange_all(self) -> None:
+        decoders = [partial(decode, data_type=wanted.type) for wanted in EXCHANGE_ALL.inputs]
+
+        async def call(variants: Sequence[ua.Variant], session: Session) -> list[ua.Variant]:
+            names, answers = converted(variants, decoders)
+            return [encode(await exchange_all(self._exchanges, names, answers, session), "Double[]")]
+
+        callee = Callee(EXCHANGE_ALL.caller, len(EXCHANGE_ALL.inputs), call)
+        self.server.callees[self.space.id(EXCHANGE_ALL.name)] = {standard(ua.ObjectIds.Server): callee}
 
     def _prepare(
         self, owner: str, loop: Loop, watched: set[LiveValue], bind: Callable[[], list[tuple[Node, Binding]]]

@@ -16,6 +16,7 @@ VARIANT_TYPES: dict[DataType, ua.VariantType] = {
     "Duration": _Type.Double,
     "UInt32": _Type.UInt32,
     "String": _Type.String,
+    "String[]": _Type.String,
     "Boolean": _Type.Boolean,
     "StatusCode": _Type.StatusCode,
     "ByteString": _Type.ByteString,
@@ -32,10 +33,10 @@ def decode(variant: ua.Variant, data_type: DataType) -> Any:
     """The plain value that a client sent. Any kind of number will do for a Double, as SCADA packages expect."""
     value, kind = variant.Value, variant.VariantType
     accepted = kind is VARIANT_TYPES[data_type] or kind in _ALSO_ACCEPTED.get(data_type, ())
-    if data_type == "Double[]":
+    if data_type.endswith("[]"):
         if not value and not isinstance(value, int | float):
             return []
-        if accepted and isinstance(value, list) and isinstance(value[0], float):
+        if accepted and isinstance(value, list) and not isinstance(value[0], list):
             return value
     elif accepted and value is not None and not isinstance(value, list):
         return float(value) if data_type == "Double" else value

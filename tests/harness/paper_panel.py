@@ -16,6 +16,7 @@ from twin.servers.assembly import assemble
 from twin.servers.config import parse_config
 from twin.servers.drivers.driver import Driver, LinkError
 from twin.servers.exchange import Exchange
+from twin.servers.rota import Rota
 
 TICK, LATENCY, TIMEOUT = 0.05, 0.002, 0.5
 URL = "modbus-tcp://127.0.0.1"
@@ -69,7 +70,7 @@ class PaperPanel:
         config = parse_config({"plants": {"rig": {**model, "bridge": {"url": URL, **bridge}}}})
         self.scan = assemble(config.plants[0], config.server)
         self.loops, self.loop = self.scan.named, self.scan.loops[0]
-        self._tasks = [self.events.create_task(job) for job in (self._flow(), self.scan.run())]
+        self._tasks = [self.events.create_task(job) for job in (self._flow(), Rota([self.scan]).run())]
 
     @property
     def now(self):

@@ -17,6 +17,7 @@ from twin.servers.assembly import assemble
 from twin.servers.config import parse_config
 from twin.servers.drivers.driver import Driver, LinkError
 from twin.servers.exchange import Exchange
+from twin.servers.rota import Rota
 from twin.servers.storage.rig_state import RigState
 
 TANK = load_plant("conical-tank")
@@ -99,7 +100,7 @@ class PaperSite:
         self.scan = assemble(self._config.plants[0], self._config.server)
         (self.loop,), self._state = self.scan.loops, RigState(self.scan.loops, self.folder)
         self.events.run_until_complete(self._state.begin())
-        self._tasks = [self.events.create_task(job) for job in (self.scan.run(), self._state.run())]
+        self._tasks = [self.events.create_task(job) for job in (Rota([self.scan]).run(), self._state.run())]
         self.wait(0)
 
     def stop_server(self):

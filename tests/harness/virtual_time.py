@@ -5,7 +5,7 @@ import selectors
 import time
 from types import SimpleNamespace
 
-CLOCK_READERS = ("scan", "pacing", "exchange", "storage.rig_state", "backends.bridge", "drivers.terminals")
+CLOCK_READERS = ("scan", "rota", "pacing", "exchange", "storage.rig_state", "backends.bridge", "drivers.terminals")
 
 
 class _Impatient(selectors.SelectSelector):
