@@ -22,7 +22,7 @@ async def rows(rounds: int) -> AsyncIterator[Row]:
     )
     ratio, seconds = ours["seconds"] / bare["seconds"], helping["seconds"]
     yield Row(
-        "Launch to first read", f"{ours['seconds']:.2f} s", f"{bare['seconds']:.2f} s", ratio, "1.2", ratio <= 1.2
+        "Launch to first read", f"{ours['seconds']:.2f} s", f"{bare['seconds']:.2f} s", ratio, "0.6", ratio <= 0.6
     )
     yield Row("Memory then", f"{ours['MB']:.0f} MB", f"{bare['MB']:.0f} MB", None, "150 MB", ours["MB"] < 150)
     yield Row("`twin --help`", f"{seconds:.2f} s", target="0.3 s", met=seconds < 0.3)

@@ -91,7 +91,7 @@ async def serve(config: Config, on_growth: Callable[[], None] = lambda: None) ->
     loops = [loop for scan in scans for loop in scan.loops]
     history = History(loops, settings.history_days, settings.history_megabytes)
 
-    # Building the standard nodes makes no garbage, and collecting it anyway would take a third of the start-up.
+    # Building nodes makes no garbage, and looking for it anyway would slow the start-up.
     gc.disable()
     try:
         endpoint = await Endpoint.create(scans, history, security)

@@ -60,6 +60,7 @@ class _Nodes(dict[ua.NodeId, NodeData]):
     def _build(self, key: ua.NodeId) -> NodeData | None:
         if original := self._standard.get(key):
             self[original.nodeid] = _copy(original)
+            self.on_built()
         elif isinstance(key.Identifier, str) and len(key.Identifier) <= _LONGEST_ID:
             parts = key.Identifier.split(".")
             for path in (".".join(parts[: end + 1]) for end in range(len(parts))):
@@ -109,7 +110,7 @@ class NodeStore:
         self._nodes.deferred[str(node.nodeid.Identifier)] = self._nodes.pop(node.nodeid), add_children
 
     def when_built(self, listener: Callable[[], None]) -> None:
-        """Be told each time that deferred nodes have been built."""
+        """Be told each time that deferred or standard nodes have been built."""
         self._nodes.on_built = listener
 
     def link(self, source: Handle, reference: int, target: Handle) -> None:
