@@ -200,7 +200,7 @@ class LiveRun:
                 asked_at = 0.0
             # A server of an earlier release does not tell all three, so its modes are looked into at each sample.
             modes = latest.actual_mode, latest.mode, latest.causes
-            if (modes != noted or math.isnan(latest.mode)) if sample else modes[0] != noted[0]:
+            if modes != noted or (sample and math.isnan(latest.mode)):
                 noted = modes
                 errands.append(partial(self._note_mode, plant, Mode(int(latest.actual_mode))))
             if latest.lambda_ != (lambda_ := self._design.lambda_) and lambda_ and not math.isnan(latest.lambda_):

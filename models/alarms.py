@@ -150,6 +150,11 @@ class Alarm:
         return self.active or not self.acknowledged or self.shelved
 
     @property
+    def threshold(self) -> float:
+        """The least value that raises it, with the sign reversed for a low alarm."""
+        return self._on if self.enabled else math.inf
+
+    @property
     def shelved(self) -> bool:
         return self.shelf.state is not Shelving.NONE
 
@@ -218,15 +223,27 @@ class Alarm:
 
 
 class Alarms(Mapping[str, Alarm]):
-    """All the alarms of a loop, by name."""
+    """All the alarms of a loop, by name. A new one that watches something needs its place in `observe` too."""
 
     def __init__(self, settings: AlarmSettings) -> None:
         self._alarms = {definition.name: Alarm(definition, settings) for definition in ALARMS}
-        self._watching = [(each.observe, watches) for each in self.values() if (watches := each.definition.watches)]
+        self._watching = [(each, each.definition.watches) for each in self.values() if each.definition.watches]
+        self._calm_pvs, self._calm_error = self._calm_band(), self._alarms["Deviation"].threshold
+        self._is_calm = False
 
     def observe(self, pv: float | None, faceplate: Faceplate, time: float) -> None:
-        for observe, watches in self._watching:
-            observe(watches(pv, faceplate), time)
+        """Nearly always there is no alarm and no reason for one, which a few comparisons show."""
+        low, high = self._calm_pvs
+        is_well = pv is not None and low < pv < high and abs(pv - faceplate.sp) < self._calm_error
+        is_well = is_well and not faceplate.causes
+        if is_well and self._is_calm:
+            return
+        for alarm, watches in self._watching:
+            alarm.observe(watches(pv, faceplate), time)
+        self._is_calm = is_well and not any(alarm.active for alarm, _ in self._watching)
+
+    def _calm_band(self) -> tuple[float, float]:
+        return -self._alarms["Low"].threshold, min(self._alarms[name].threshold for name in ("High", "HighHigh"))
 
     def __getitem__(self, name: str) -> Alarm:
         return self._alarms[name]

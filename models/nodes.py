@@ -11,6 +11,7 @@ from twin.models.plants.description import LoopDescription
 
 NAMESPACE = "urn:process-twin"
 PLANTS_FOLDER = "Plants"
+ALARMS_FOLDER = "Alarms"
 LOOP_TYPE = "ProcessLoopType"
 PLANT_TYPE = "ObjectTypes/ProcessPlantType"
 """No plant can have a name with a slash."""
@@ -207,7 +208,7 @@ COMMON: tuple[Node, ...] = (
     Variable("Shadow.Residual", "Double", "The PV less that prediction", "{pv}"),
     Folder("Shadow.States", "The model's states, measured or not"),
     Folder("Shadow.Parameters", "The estimate of the parameter that drifts"),
-    Folder("Alarms", "Standard conditions; subscribe to the events of the plant or of the Server object"),
+    Folder(ALARMS_FOLDER, "Standard conditions; subscribe to the events of the plant or of the Server object"),
     *(Condition(f"Alarms.{alarm.name}", alarm.message, alarm) for alarm in ALARMS),
     Method("Attach", "Become the one watched controller", (Argument("Name", "String", "Shown to operators"),)),
     Method("Detach", "Stop being the controller"),

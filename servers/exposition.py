@@ -1,44 +1,29 @@
 """/metrics, /healthz and /readyz, served from threads so that a slow scraper holds up nothing."""
 
 import asyncio
+import gzip
 import socket
 import threading
-from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Iterator, Sequence
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Sequence
 from contextlib import asynccontextmanager, suppress
-from itertools import accumulate
 from socketserver import ThreadingMixIn
-from time import monotonic
-from typing import Any, NamedTuple
+from typing import Any, TypeVar
 from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
 from wsgiref.types import StartResponse, WSGIEnvironment
 
-from prometheus_client import CollectorRegistry, make_wsgi_app
-from prometheus_client.core import Metric as Family
-from prometheus_client.core import Sample
-from prometheus_client.registry import Collector
+from twin.servers.scrape import Scrape, Source
 
-from twin.models.telemetry import Histogram, Metric
-
-TURN = 0.001
-"""Seconds for which the copying of numbers may keep the scans waiting."""
 REQUEST_TIMEOUT = 5.0
 """Seconds for the event loop to answer, for a turn at scraping, and for a scraper to send or take its data."""
+OPEN_METRICS = "application/openmetrics-text"
+
+T = TypeVar("T")
 
 
-class Source(NamedTuple):
-    """Metrics, and the things that they describe, each with its labels."""
-
-    metrics: Sequence[Metric[Any]]
-    subjects: Iterable[tuple[dict[str, str], Any]]
-
-
-class _Site(Collector):
+class _Site:
     def __init__(self, sources: Sequence[Source], ready: Callable[[], bool]) -> None:
-        self._sources, self._ready, self._events = sources, ready, asyncio.get_running_loop()
+        self._scrape, self._ready, self._events = Scrape(sources), ready, asyncio.get_running_loop()
         self._one_scrape = threading.Lock()
-        registry = CollectorRegistry()
-        registry.register(self)
-        self._scrape = make_wsgi_app(registry)
 
     def __call__(self, request: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:
         path, status = request["PATH_INFO"], "503 Service Unavailable"
@@ -48,10 +33,11 @@ class _Site(Collector):
                     status = "200 OK"
             elif path not in ("/metrics", "/"):
                 status = "404 Not Found"
+            elif request["REQUEST_METHOD"] not in ("GET", "HEAD"):
+                status = "405 Method Not Allowed"
             elif self._one_scrape.acquire(timeout=REQUEST_TIMEOUT):
                 try:
-                    body: Iterable[bytes] = self._scrape(request, start)
-                    return body
+                    return self._metrics(request, start)
                 finally:
                     self._one_scrape.release()
         except TimeoutError:
@@ -59,51 +45,26 @@ class _Site(Collector):
         start(status, [("Content-Type", "text/plain")])
         return [f"{status}\n".encode()]
 
-    def collect(self) -> Iterator[Family]:
-        for metric, rows in self._on_event_loop(self._snapshot()):
-            family = Family(metric.name.removesuffix("_total"), metric.help, metric.type)
-            family.samples = [sample for labels, value in rows for sample in _samples(metric, labels, value)]
-            yield family
+    def _metrics(self, request: WSGIEnvironment, start: StartResponse) -> list[bytes]:
+        is_open = OPEN_METRICS in request.get("HTTP_ACCEPT", "")
+        kind = f"{OPEN_METRICS}; version=1.0.0" if is_open else "text/plain; version=0.0.4"
+        body = b"".join(self._on_event_loop(self._scrape.parts(is_open)))
+        headers = [("Content-Type", f"{kind}; charset=utf-8")]
+        if "gzip" in request.get("HTTP_ACCEPT_ENCODING", ""):
+            body = gzip.compress(body, compresslevel=1)
+            headers.append(("Content-Encoding", "gzip"))
+        start("200 OK", headers)
+        return [body]
 
-    def _on_event_loop(self, job: Coroutine[Any, Any, Any]) -> Any:
-        return asyncio.run_coroutine_threadsafe(job, self._events).result(REQUEST_TIMEOUT)
+    def _on_event_loop(self, job: Coroutine[Any, Any, T]) -> T:
+        outcome = asyncio.run_coroutine_threadsafe(job, self._events)
+        try:
+            return outcome.result(REQUEST_TIMEOUT)
+        finally:
+            outcome.cancel()
 
     async def _is_ready(self) -> bool:
         return self._ready()
-
-    async def _snapshot(self) -> list[tuple[Metric[Any], list[tuple[dict[str, str], Any]]]]:
-        """All the numbers of one loop are of one instant."""
-        columns, since = [], monotonic()
-        for metrics, subjects in self._sources:
-            filling: list[tuple[Metric[Any], list[Any]]] = [(metric, []) for metric in metrics]
-            for labels, subject in subjects:
-                for metric, rows in filling:
-                    value = metric.value(subject)
-                    if isinstance(value, dict):
-                        for own, each in value.items():
-                            rows.append((labels | dict(zip(metric.labels, own, strict=True)), _copied(each)))
-                    elif value is not None:
-                        rows.append((labels, _copied(value)))
-                if monotonic() - since > TURN:
-                    await asyncio.sleep(0)
-                    since = monotonic()
-            columns += filling
-        return columns
-
-
-def _copied(value: Any) -> Any:
-    return (value.bounds, value.sum, *value.counts) if isinstance(value, Histogram) else value
-
-
-def _samples(metric: Metric[Any], labels: dict[str, str], value: Any) -> Iterator[Sample]:
-    if metric.type == "histogram":
-        bounds, total, *counts = value
-        for bound, count in zip((*map(str, bounds), "+Inf"), accumulate(counts), strict=True):
-            yield Sample(f"{metric.name}_bucket", {**labels, "le": bound}, count)
-        yield Sample(f"{metric.name}_count", labels, sum(counts))
-        yield Sample(f"{metric.name}_sum", labels, total)
-    else:
-        yield Sample(metric.name, labels, value)
 
 
 class _Server(ThreadingMixIn, WSGIServer):

@@ -56,6 +56,7 @@ class Loop:
         self.observer: Observer | None = None
         self.shadow = Estimate()
         self.alarms = Alarms(alarms or alarm_settings(plant))
+        self._output_mismatch = self.alarms["OutputMismatch"]
         self.reading = Reading(None, Status.BAD_WAITING_FOR_INITIAL_DATA)
         self.delivered_op: float | None = None
         self.op_status: int = Status.BAD_WAITING_FOR_INITIAL_DATA
@@ -72,22 +73,15 @@ class Loop:
         self.engineers_lambda = plant.controller.lambda_ or math.nan
         self.sampled_at = self.changed_at = time.time()
         self.scans = 0
+        self.time = self.lifetime = 0.0
+        """Plant time, and plant time that no reset takes back. They count samples, so no clock can distort them."""
         self.on_change: Callable[[Loop], None] = lambda _: None
         """Is told before the alarms and the listeners, and may still change the loop."""
         self.listeners: list[Callable[[Loop], None]] = []
         self._controllers_lambda: float | None = None
         self._samples = self._samples_at_reset = 0
+        self._sample_time = plant.sample_time
         self._logged_reason, self._ramp = "", Ramp()
-
-    @property
-    def time(self) -> float:
-        """Plant time. It is a count of samples, so no clock can distort it."""
-        return (self._samples - self._samples_at_reset) * self.plant.sample_time
-
-    @property
-    def lifetime(self) -> float:
-        """Plant time that no reset takes back."""
-        return self._samples * self.plant.sample_time
 
     @property
     def drives_a_rig(self) -> bool:
@@ -124,27 +118,28 @@ class Loop:
         faceplate = self.faceplate
         self.scans += 1
         self._samples += samples
-        self.reading, self.delivered_op, self.op_status, astray, self.op_is_loose = scanned[:5]
-        self.obeys, self.free_inputs = scanned.obeys, scanned.free_inputs
-        self.sampled_at = time.time()
-        if scanned.op is not None:
-            faceplate.adopt(scanned.op)
-        faceplate.observe(self.reading.value, self.lifetime, scanned.op is not None)
-        self.alarms["OutputMismatch"].observe(None if scanned.op is None else astray, self.lifetime)
+        self.time = (self._samples - self._samples_at_reset) * self._sample_time
+        self.lifetime = self._samples * self._sample_time
+        self.reading, op, self.op_status, astray, self.op_is_loose, self.obeys, _, self.free_inputs, _, _ = scanned
+        pv, self.delivered_op, self.sampled_at = self.reading.value, op, time.time()
+        if op is not None:
+            faceplate.adopt(op)
+        faceplate.observe(pv, self.lifetime, op is not None)
+        self._output_mismatch.observe(None if op is None else astray, self.lifetime)
         self._score()
-        judged = None if "Mode" in self.unknown else self.reading.value
-        self.harris.add(faceplate.sp, judged, faceplate.actual_mode, samples, faceplate.is_led)
-        self.balance.observe(faceplate.sp, self.reading.value, scanned.op, faceplate.actual_mode)
+        mode = faceplate.actual_mode
+        self.harris.add(faceplate.sp, None if "Mode" in self.unknown else pv, mode, samples, faceplate.is_led)
+        self.balance.observe(faceplate.sp, pv, op, mode)
         if self.observer:
             tripped = Cause.TRIP in faceplate.causes or Cause.CASCADE in faceplate.causes
-            acted = scanned.op if scanned.acted is None else scanned.acted
-            self.shadow = self.observer.observe(acted, self.reading.value, samples, tripped, scanned.inputs)
+            acted = op if scanned.acted is None else scanned.acted
+            self.shadow = self.observer.observe(acted, pv, samples, tripped, scanned.inputs)
             self.alarms["Mismatch"].observe(self.shadow.mismatch, self.lifetime)
         self.announce(self.sampled_at)
 
     def reset(self, scanned: Scanned) -> None:
         """Start a twin's time again, before that sample is recorded. The mode, the controller and the totals stay."""
-        self._samples_at_reset = self._samples
+        self._samples_at_reset, self.time = self._samples, 0.0
         self.faceplate.restart(self.plant.operating_point, scanned.op or 0.0)
         self.faceplate.manual.written_by(None, time.monotonic())
         self.scorer.forget_step(self.faceplate.sp)
@@ -235,7 +230,7 @@ class Loop:
                 log.warning("%s: Safe (%s)", self.name, reason)
             else:
                 log.info("%s: back in %s", self.name, self.faceplate.mode.name.title())
-        if self.reading.status != Status.BAD_WAITING_FOR_INITIAL_DATA:
+        if self.reading.value is not None or self.reading.status != Status.BAD_WAITING_FOR_INITIAL_DATA:
             self.alarms.observe(self.reading.value, self.faceplate, self.lifetime)
         for listener in self.listeners:
             listener(self)

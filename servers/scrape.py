@@ -36,7 +36,7 @@ class _Subject:
     """`lines` has the text of each metric."""
 
     def __init__(self, metrics: Sequence[Metric[Any]], labels: Mapping[str, str]) -> None:
-        self._metrics, self._labels = metrics, _pairs(labels.items())
+        self._metrics, self._labels, self._braces = metrics, labels, _braces(labels)
         self._values: list[object] = [None] * len(metrics)
         self.lines = [b""] * len(metrics)
 
@@ -49,12 +49,14 @@ class _Subject:
                 self._values[place], self.lines[place] = value, self._text(metric, value).encode(errors="replace")
 
     def _text(self, metric: Metric[Any], value: Any) -> str:
-        if not isinstance(value, dict):
-            return "" if value is None else _samples(metric.name, self._labels, value)
-        return "".join(
-            _samples(metric.name, self._labels + _pairs(zip(metric.labels, own, strict=True)), each)
-            for own, each in value.items()
-        )
+        if isinstance(value, dict):
+            return "".join(
+                _samples(metric.name, {**self._labels, **dict(zip(metric.labels, own, strict=True))}, each)
+                for own, each in value.items()
+            )
+        if isinstance(value, _Counted):
+            return _samples(metric.name, self._labels, value)
+        return "" if value is None else f"{metric.name}{self._braces} {_number(value)}\n"
 
 
 class Scrape:
@@ -65,7 +67,7 @@ class Scrape:
     async def parts(self, open_metrics: bool) -> list[bytes]:
         """The text, in pieces. All the numbers of one loop are of one instant."""
         known, self._subjects = self._subjects, {}
-        parts, since = [], monotonic()
+        parts, since = list[bytes](), monotonic()
         for place, (metrics, subjects) in enumerate(self._sources):
             rows = []
             for labels, subject in subjects:
@@ -95,13 +97,13 @@ def _heading(metric: Metric[Any], open_metrics: bool) -> bytes:
     return f"# HELP {name} {metric.help}\n# TYPE {name} {metric.type}\n".encode()
 
 
-def _samples(name: str, labels: str, value: float | _Counted) -> str:
-    """Each of the labels ends in a comma."""
-    braces = f"{{{labels[:-1]}}}" if labels else ""
+def _samples(name: str, labels: Mapping[str, str], value: float | _Counted) -> str:
+    braces = _braces(labels)
     if not isinstance(value, _Counted):
         return f"{name}{braces} {_number(value)}\n"
+    before, after = _braces({**labels, "le": "\0"}).split("\0", 1)
     buckets = zip((*value.bounds, "+Inf"), accumulate(value.counts), strict=True)
-    lines = [f'{name}_bucket{{le="{bound}",{labels[:-1]}}} {count}.0\n' for bound, count in buckets]
+    lines = [f"{name}_bucket{before}{bound}{after} {count}.0\n" for bound, count in buckets]
     return f"{''.join(lines)}{name}_count{braces} {sum(value.counts)}.0\n{name}_sum{braces} {_number(value.sum)}\n"
 
 
@@ -109,8 +111,9 @@ def _number(value: float) -> str:
     return repr(float(value)) if math.isfinite(value) else "NaN" if math.isnan(value) else f"{value:+}".title()
 
 
-def _pairs(labels: Iterable[tuple[str, str]]) -> str:
-    return "".join(f'{name}="{_escaped(text)}",' for name, text in labels)
+def _braces(labels: Mapping[str, str]) -> str:
+    pairs = ",".join([f'{name}="{_escaped(labels[name])}"' for name in sorted(labels)])
+    return pairs and f"{{{pairs}}}"
 
 
 def _escaped(text: str) -> str:

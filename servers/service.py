@@ -14,7 +14,7 @@ from twin.models.errors import TwinError
 from twin.servers.access.setup import prepare_security
 from twin.servers.assembly import assemble
 from twin.servers.config import Config
-from twin.servers.exposition import Source, expose
+from twin.servers.exposition import expose
 from twin.servers.loop import Loop
 from twin.servers.metrics import LOOP_METRICS, SERVER_METRICS, Health
 from twin.servers.network import authority, listening
@@ -23,6 +23,7 @@ from twin.servers.opcua.endpoint import Endpoint
 from twin.servers.plc_testing.io_link import IoLink
 from twin.servers.rota import rotas
 from twin.servers.scan import Scan
+from twin.servers.scrape import Source
 from twin.servers.storage.folders import claimed
 from twin.servers.storage.history import History
 from twin.servers.storage.rig_state import RigState

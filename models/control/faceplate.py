@@ -40,6 +40,8 @@ class Faceplate:
         self.controller: Hashable | None = None
         self.controller_name = ""
         self._trip_low, self._trip_high = plant.trip.band
+        self._op_low, self._op_high = plant.op_limits
+        self._watchdog_time = plant.watchdog_time
         self._pv: float | None = None
         self._no_pv, self._no_output = _Outage(plant.watchdog_time), _Outage(plant.watchdog_time)
         self._heard_at = 0.0
@@ -78,7 +80,7 @@ class Faceplate:
     @property
     def expects_output(self) -> bool:
         """Whether the watchdog runs. A controller that asked for Safe and then left is not missed."""
-        if self.mode is not AUTO or Cause.CONTROLLER_LOST in self.causes:
+        if self.mode is not AUTO or (self.causes and Cause.CONTROLLER_LOST in self.causes):
             return False
         return self.controller is not None or Cause.REQUESTED not in self.causes
 
@@ -89,7 +91,7 @@ class Faceplate:
             return math.inf  # its output moves nothing
         if self.mode is MANUAL:
             return math.inf if self._op == self.plant.safe_op or math.isnan(self._op) else self.manual.deadline
-        return self._heard_at + self.plant.watchdog_time if self.expects_output else math.inf
+        return self._heard_at + self._watchdog_time if self.expects_output else math.inf
 
     def observe(self, pv: float | None, time: float, delivered: bool = True) -> None:
         """Take in a sample, and whether its output reached the actuator.
@@ -222,7 +224,7 @@ class Faceplate:
 
     def offer_op(self, op: float, client: Hashable, now: float) -> bool:
         """As `write_op`, but a loop that is Safe, or tracks, just keeps its output and answers False."""
-        within("OP", op, *self.plant.op_limits)
+        within("OP", op, self._op_low, self._op_high)
         if self.mode is AUTO:
             self.hear(client, now)
         if self.causes or self.tracking:
@@ -235,7 +237,8 @@ class Faceplate:
         """Note that the controller is alive."""
         self.require_controller(client)
         self._heard_at = now
-        self._apply(Remedy.CONTROLLER_HEARD)
+        if self.causes:
+            self._apply(Remedy.CONTROLLER_HEARD)
 
     def extend_watchdog(self, now: float) -> None:
         """Start the wait for whoever drives afresh, as after a time in which there was nothing to answer."""

@@ -7,6 +7,7 @@ from typing import Any
 from asyncua import ua
 
 from twin.models.nodes import (
+    ALARMS_FOLDER,
     COMMON,
     EXCHANGE_ALL,
     LOOP_TYPE,
@@ -25,9 +26,9 @@ from twin.models.performance.step_event import STEP_EVENT_TYPE, STEP_FIELDS
 from twin.models.plants.description import LoopDescription
 from twin.models.signals import Mode
 from twin.models.units import UNITS
-from twin.servers.opcua.condition_types import CONDITION_TYPES, METHODS, SHELVING, fields_of
+from twin.servers.opcua.condition_types import CONDITION_TYPES, METHODS, SHELVING, Field, fields_of
 from twin.servers.overrides.capabilities import AGGREGATE_CONFIGURATION
-from twin.servers.overrides.node_store import Handle, NodeStore
+from twin.servers.overrides.node_store import Handle, NodeStore, Promise
 from twin.servers.overrides.wire import standard
 from twin.servers.storage.recording import ON_CHANGE
 
@@ -39,9 +40,10 @@ SCALAR, ARRAY = -1, 1
 READ, WRITE = ua.AccessLevel.CurrentRead.mask, ua.AccessLevel.CurrentWrite.mask
 HISTORY = ua.AccessLevel.HistoryRead.mask
 NOTIFIER = ua.EventNotifier.SubscribeToEvents.mask | ua.EventNotifier.HistoryRead.mask
+_CLASSES = {Folder: Class.Object, Condition: Class.Object, Method: Class.Method, Variable: Class.Variable}
 
-Wire = Callable[[Node], None]
-"""Makes a node of the table live, as soon as it exists."""
+Wire = Callable[[Node | tuple[Condition, Field]], None]
+"""Makes a node of the table live, or a field of a condition."""
 Prepare = Callable[[], tuple[Iterable[Node], Wire]]
 """Gives the nodes of an object. It is called when a client first looks inside."""
 
@@ -111,50 +113,72 @@ class AddressSpace:
         children: dict[str, list[Node]] = {}
         for node in nodes:
             children.setdefault(node.name.rpartition(".")[0], []).append(node)
+        store, prefix = self._store, f"{root.nodeid.Identifier!s}."
 
-        def fill(parent: Handle, name: str) -> None:
+        def promise_children(parent: Handle, name: str) -> None:
             for node in children.get(name, ()):
-                path = f"{root.nodeid.Identifier!s}.{node.name}"
-                if isinstance(node, Folder):
-                    folder = self._add_object(path, parent, Ids.HasComponent, node.description)
-                    if any(isinstance(child, Condition) for child in children.get(node.name, ())):
-                        fill(folder, node.name)  # the plant refers to its conditions directly
-                    else:
-                        self._store.defer(folder, partial(fill, folder, node.name))
-                elif isinstance(node, Condition):
-                    kind = standard(CONDITION_TYPES[node.alarm.kind])
-                    condition = self._add_object(path, parent, Ids.HasComponent, node.description, kind)
-                    self._store.link(root, Ids.HasCondition, condition)
-                    self._store.defer(condition, partial(self._fill_condition, condition, node, wire))
-                elif isinstance(node, Method):
-                    self._add_method(path, parent, node)
-                    wire(node)
-                else:
-                    self._add_variable(path, parent, node, plant)
+                store.promise(parent, prefix + node.name, self._promise(node), partial(build, parent, node))
+                if isinstance(node, Method):  # it can be called through the type's method, with no look at its own
                     wire(node)
 
-        fill(root, "")
+        def build(parent: Handle, node: Node) -> None:
+            path = prefix + node.name
+            if isinstance(node, Folder):
+                promise_children(self._add_object(path, parent, Ids.HasComponent, node.description), node.name)
+            elif isinstance(node, Condition):
+                condition = self._add_object(path, parent, Ids.HasComponent, node.description, _kind(node))
+                store.link(root, Ids.HasCondition, condition)
+                self._fill_condition(condition, node, wire)
+            elif isinstance(node, Method):
+                self._add_method(path, parent, node)
+            else:
+                self._add_variable(path, parent, node, plant)
+                wire(node)
+
+        promise_children(root, "")
+        for node in children.get(ALARMS_FOLDER, ()):
+            store.promise(root, prefix + node.name, self._promise(node)._replace(reference=Ids.HasCondition))
+
+    def _promise(self, node: Node) -> Promise:
+        name = node.name.rpartition(".")[2]
+        return Promise(Ids.HasComponent, name, self._namespace, _CLASSES[type(node)], _kind(node))
 
     def _fill_condition(self, root: Handle, condition: Condition, wire: Wire) -> None:
-        path, parents = str(root.nodeid.Identifier), {"": root}
+        store, prefix = self._store, f"{root.nodeid.Identifier!s}."
         machine = standard(Ids.ShelvedStateMachineType)
-        parents[SHELVING] = self._add(
-            f"{path}.{SHELVING}", root, Ids.HasComponent, Class.Object, machine, standard_name=True, EventNotifier=0
-        )
-        for field in fields_of(condition.alarm):
-            parents[field.path] = self._add(
-                f"{path}.{field.path}",
-                parents[field.path.rpartition(".")[0]],
-                Ids.HasProperty if field.kind == Ids.PropertyType else Ids.HasComponent,
+
+        def promise_children(parent: Handle, name: str) -> None:
+            for field in fields_of(condition.alarm):
+                if (steps := field.path.rpartition("."))[0] == name:
+                    reference = Ids.HasProperty if field.kind == Ids.PropertyType else Ids.HasComponent
+                    promise = Promise(reference, steps[2], 0, Class.Variable, standard(field.kind))
+                    store.promise(parent, prefix + field.path, promise, partial(add_field, parent, field, promise))
+            for method in METHODS:
+                if (steps := method.name.rpartition("."))[0] == name:
+                    build = partial(self._add_method, prefix + method.name, parent, method, standard_name=True)
+                    store.promise(
+                        parent, prefix + method.name, Promise(Ids.HasComponent, steps[2], 0, Class.Method), build
+                    )
+
+        def add_field(parent: Handle, field: Field, promise: Promise) -> None:
+            attributes = _value_attributes(None, standard(field.data_type))
+            node = self._add(
+                prefix + field.path,
+                parent,
+                promise.reference,
                 Class.Variable,
-                standard(field.kind),
+                promise.kind,
                 standard_name=True,
-                **_value_attributes(None, standard(field.data_type)),
+                **attributes,
             )
-        for method in METHODS:
-            self._add_method(
-                f"{path}.{method.name}", parents[method.name.rpartition(".")[0]], method, standard_name=True
-            )
+            promise_children(node, field.path)
+            wire((condition, field))
+
+        shelving = self._add(
+            prefix + SHELVING, root, Ids.HasComponent, Class.Object, machine, standard_name=True, EventNotifier=0
+        )
+        promise_children(shelving, SHELVING)
+        promise_children(root, "")
         wire(condition)
 
     def _add_object(
@@ -168,13 +192,9 @@ class AddressSpace:
 
     def _add_variable(self, path: str, parent: Handle, variable: Variable, plant: LoopDescription | None) -> None:
         access = READ | (0 if variable.writer is None else WRITE) | (HISTORY if variable.historized else 0)
-        if variable.range:
-            kind = Ids.AnalogUnitRangeType
-        else:
-            kind = Ids.AnalogUnitType if variable.type == "Double" else Ids.BaseDataVariableType
         attributes = _value_attributes(None, self._data_type(variable.type), access)
         node = self._add(
-            path, parent, Ids.HasComponent, Class.Variable, standard(kind), variable.description, **attributes
+            path, parent, Ids.HasComponent, Class.Variable, _kind(variable), variable.description, **attributes
         )
         if variable.type == "Double":
             unit = variable.unit_for(plant) if plant else "" if "{" in variable.unit else variable.unit
@@ -243,6 +263,17 @@ class AddressSpace:
 
     def _data_type(self, name: DataType) -> ua.NodeId:
         return self.id(f"DataTypes/{name}") if name in ENUMERATIONS else standard(getattr(Ids, name.removesuffix("[]")))
+
+
+def _kind(node: Node) -> ua.NodeId | None:
+    """Its type definition."""
+    if isinstance(node, Condition):
+        return standard(CONDITION_TYPES[node.alarm.kind])
+    if not isinstance(node, Variable):
+        return standard(Ids.FolderType) if isinstance(node, Folder) else None
+    if node.range:
+        return standard(Ids.AnalogUnitRangeType)
+    return standard(Ids.AnalogUnitType if node.type == "Double" else Ids.BaseDataVariableType)
 
 
 def _value_attributes(value: Any, data_type: ua.NodeId, access: int = READ) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from twin.models.errors import RefusedError
 from twin.models.nodes import PLANTS_FOLDER, Role
 from twin.models.signals import Status
 from twin.servers.loop import Loop
-from twin.servers.opcua.condition_types import CONDITION_TYPES, LIMITS, SHELVING, UNSHELVE_TIME, fields_of
+from twin.servers.opcua.condition_types import CONDITION_TYPES, LIMITS, SHELVING, UNSHELVE_TIME, Field, fields_of
 from twin.servers.opcua.journal import Journal
 from twin.servers.opcua.variants import decode
 from twin.servers.overrides.arguments import converted
@@ -86,11 +86,12 @@ class ServedCondition:
             self._event = Event({**fields, CONDITION_ID: ua.Variant(self._id(self._path))}, self._types, notifiers)
         return self._event
 
-    def wire(self, watched: set[LiveValue]) -> None:
+    def wire_field(self, field: Field, watched: set[LiveValue]) -> None:
+        value = LiveValue(field.variant_type, partial(self._field, field.path), lambda: self._changed_at, watched)
+        self._server.add_live_value(self._id(f"{self._path}.{field.path}"), value)
+
+    def wire_methods(self) -> None:
         server, node = self._server, self._id(self._path)
-        for field in fields_of(self.alarm.definition):
-            value = LiveValue(field.variant_type, partial(self._field, field.path), lambda: self._changed_at, watched)
-            server.add_live_value(self._id(f"{self._path}.{field.path}"), value)
         for name, act in (("Acknowledge", self.alarm.acknowledge), ("AddComment", self.alarm.add_comment)):
             callee = Callee(Role.OPERATOR, 2, partial(self._call, name, act))
             server.callees[self._id(f"{self._path}.{name}")] = {node: callee}

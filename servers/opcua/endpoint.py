@@ -32,6 +32,7 @@ from twin.servers.opcua.address_space import ENUMERATIONS, AddressSpace, Prepare
 from twin.servers.opcua.attachment import Attachment
 from twin.servers.opcua.binding import Binding
 from twin.servers.opcua.bindings import bind_loop, bind_plant
+from twin.servers.opcua.condition_types import Field
 from twin.servers.opcua.conditions import ServedCondition, bind_type_methods
 from twin.servers.opcua.journal import Journal
 from twin.servers.opcua.publisher import Publisher
@@ -126,13 +127,15 @@ class Endpoint:
             bound = bind()
             bindings = {node.name: binding for node, binding in bound}
 
-            def wire(node: Node) -> None:
-                if isinstance(node, Variable):
+            def wire(node: Node | tuple[Condition, Field]) -> None:
+                if isinstance(node, tuple):
+                    self._conditions[loop, node[0].alarm.name].wire_field(node[1], watched)
+                elif isinstance(node, Variable):
                     self._wire_variable(owner, loop, node, bindings[node.name], watched)
                 elif isinstance(node, Method):
                     self._wire_method(owner, loop, node, bindings[node.name])
                 elif isinstance(node, Condition):
-                    self._conditions[loop, node.alarm.name].wire(watched)
+                    self._conditions[loop, node.alarm.name].wire_methods()
 
             return [node for node, _ in bound], wire
 

@@ -16,8 +16,8 @@ SCORES = ("Performance.", "Tuning.Bias")
 """It would cost too much to work these out at every scan."""
 CONSTANT = ("Kind", "Model", "Definition", "SampleTime")
 FOLLOWED = (
-    *("OP", "SP", "Mode", "ActualMode", "SafeReason", "SafeCauses", "ModeChosen", "Controller"),
-    *("Tuning.Kc", "Tuning.Ti", "Tuning.Td", "Tuning.Lambda"),
+    *("OP", "Tuning.Kc", "Tuning.Ti", "Tuning.Td"),
+    *("SP", "Mode", "ActualMode", "SafeReason", "SafeCauses", "ModeChosen", "Controller", "Tuning.Lambda"),
 )
 """These can change before any client has looked at their nodes."""
 
@@ -30,7 +30,8 @@ class Stamps:
     def __init__(self, loop: Loop) -> None:
         self._loop, self._started_at = loop, loop.changed_at
         self._op: object = _UNSEEN
-        self._rest: tuple[object, ...] = (_UNSEEN,) * (len(FOLLOWED) - 1)
+        self._gains: tuple[object, ...] = (_UNSEEN,) * 3
+        self._rest: tuple[object, ...] = (_UNSEEN,) * (len(FOLLOWED) - 4)
         self._unknown: Mapping[str, int] = {}
         self._times = [loop.changed_at] * len(FOLLOWED)
         self._settings: list[Since] = []
@@ -69,25 +70,31 @@ class Stamps:
         return since
 
     def _note(self, loop: Loop) -> None:
-        """It runs at every scan, at which as a rule only the output is new. The order is that of FOLLOWED."""
+        """It runs at every scan, when as a rule only the output and the gains are new. The order is FOLLOWED's."""
         if not loop.scans:  # the history begins with the first sample
             return
         faceplate = loop.faceplate
         if (op := faceplate.op) is not self._op and op != self._op:
             self._op, self._times[0] = op, loop.changed_at
-        causes, (kc, ti, td) = frozenset(faceplate.causes) if faceplate.causes else None, loop.gains
+        if loop.gains is not self._gains:
+            self._compare(1, self._gains, loop.gains)
+            self._gains = loop.gains
+        causes = frozenset(faceplate.causes) if faceplate.causes else None
         sp, mode, chosen, controller = faceplate.sp, faceplate.mode, faceplate.mode_chosen, faceplate.controller_name
-        rest = sp, mode, faceplate.actual_mode, causes, causes, chosen, controller, kc, ti, td, loop.lambda_
+        rest = sp, mode, faceplate.actual_mode, causes, causes, chosen, controller, loop.lambda_
         if rest != self._rest:
-            for place, (old, new) in enumerate(zip(self._rest, rest, strict=True), 1):
-                if old is not new and old != new:  # a NaN is itself, though it equals nothing
-                    self._times[place] = loop.changed_at
+            self._compare(4, self._rest, rest)
             self._rest = rest
         if loop.unknown != self._unknown:  # a new status is a change too
             for place, name in enumerate(FOLLOWED):
                 if loop.unknown.get(name) != self._unknown.get(name):
                     self._times[place] = loop.changed_at
             self._unknown = dict(loop.unknown)
+
+    def _compare(self, first: int, before: tuple[object, ...], now: tuple[object, ...]) -> None:
+        for place, old in enumerate(before):
+            if old is not now[place] and old != now[place]:  # a NaN is itself, though it equals nothing
+                self._times[first + place] = self._loop.changed_at
 
 
 def _is_among(name: str, names: tuple[str, ...]) -> bool:

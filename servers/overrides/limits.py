@@ -23,6 +23,8 @@ ITEMS = 250_000
 ITEMS_PER_SESSION = 50_000
 EVENT_ITEMS_PER_SESSION = 2000
 OPERATIONS = 10_000
+TOGETHER = 32
+"""The first operations of a request, between which no sample is taken."""
 HISTORY_NODES = 1000
 HISTORY_VALUES_PER_NODE = 10_000
 VALUE_QUEUE = 250
@@ -60,15 +62,15 @@ def operations(items: Sequence[T] | None, most: int = OPERATIONS) -> Sequence[T]
 
 
 def in_turns(items: Sequence[T] | None) -> AsyncIterator[T]:
-    """The operations of a request."""
-    return paced(operations(items))
+    """The operations of a request. A short one sees a single sample."""
+    return paced(operations(items), TOGETHER)
 
 
-async def paced(items: Iterable[T]) -> AsyncIterator[T]:
-    """Long work makes way for the scans; short work sees a single sample."""
+async def paced(items: Iterable[T], together: int = 0) -> AsyncIterator[T]:
+    """Long work makes way for the scans, though not between the first so many items."""
     since = monotonic()
     for index, item in enumerate(items):
-        if index >= 32 and monotonic() - since > TURN:
+        if index >= together and monotonic() - since > TURN:
             await asyncio.sleep(0)
             since = monotonic()
         yield item

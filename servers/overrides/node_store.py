@@ -5,14 +5,12 @@ asyncua spends about 15 kB on a node, and a plant with its alarms has more than 
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 from asyncua import ua
 from asyncua.server.address_space import AddressSpace, AttributeValue, NodeData
 
 from twin.servers.overrides.wire import standard
-
-Handle = NodeData
 
 _Id, _Type = ua.AttributeIds, ua.VariantType
 TYPED_ATTRIBUTES = {
@@ -28,8 +26,42 @@ TYPED_ATTRIBUTES = {
 _LONGEST_ID = 300
 
 
+class Promise(NamedTuple):
+    """All that a browse tells of a child, which need not have been built."""
+
+    reference: int
+    name: str
+    name_index: int
+    node_class: ua.NodeClass
+    kind: ua.NodeId | None = None
+
+
+class Handle(NodeData):
+    """Its references to the children that were `promised` are made when somebody first follows any."""
+
+    def __init__(self, node: ua.NodeId, kind: ua.NodeId | None = None) -> None:
+        self.made: list[ua.ReferenceDescription] = []
+        self.promised: dict[str, Promise] = {}
+        self.kind, self._kept = kind, 0
+        super().__init__(node)
+
+    @property
+    def references(self) -> list[ua.ReferenceDescription]:
+        if self._kept < len(self.promised):
+            index = self.nodeid.NamespaceIndex
+            for path, promise in list(self.promised.items())[self._kept :]:
+                node: Any = ua.NodeId(ua.String(path), index)
+                self.made.append(ua.ReferenceDescription(standard(promise.reference), True, node, *_told(promise)))
+            self._kept = len(self.promised)
+        return self.made
+
+    @references.setter
+    def references(self, references: list[ua.ReferenceDescription]) -> None:
+        self.made = references
+
+
 class _Nodes(dict[ua.NodeId, NodeData]):
-    """A node in `deferred` is put in, with its children, when its id or one below it is first looked up.
+    """What is `deferred` under a path is built when that id, or one below it, is first looked up.
 
     So is a copy of one in `standard_nodes`, which other servers of this process use too.
     """
@@ -37,7 +69,7 @@ class _Nodes(dict[ua.NodeId, NodeData]):
     def __init__(self, standard_nodes: Mapping[ua.NodeId, NodeData]) -> None:
         super().__init__()
         self._standard = standard_nodes
-        self.deferred: dict[str, tuple[NodeData, Callable[[], None]]] = {}
+        self.deferred: dict[str, Callable[[], object]] = {}
         self.on_built: Callable[[], None] = lambda: None
 
     def get(self, key: ua.NodeId, default: Any = None) -> Any:
@@ -52,9 +84,7 @@ class _Nodes(dict[ua.NodeId, NodeData]):
         raise KeyError(key)
 
     def fill(self, path: str) -> None:
-        node, add_children = self.deferred.pop(path)
-        self[node.nodeid] = node
-        add_children()
+        self.deferred.pop(path)()
         self.on_built()
 
     def _build(self, key: ua.NodeId) -> NodeData | None:
@@ -77,7 +107,7 @@ class NodeStore:
         self._references: dict[tuple[int, ua.NodeId], ua.ReferenceDescription] = {}
 
     def __getitem__(self, node: ua.NodeId) -> Handle:
-        return self._nodes[node]
+        return cast(Handle, self._nodes[node])
 
     def add(
         self,
@@ -88,7 +118,7 @@ class NodeStore:
         **attributes: Any,
     ) -> Handle:
         """`kind` is the type definition. Equal attributes are shared between nodes, which no client can change."""
-        added = self._nodes[node] = NodeData(node)
+        added = self._nodes[node] = Handle(node, kind)
         attributes |= {
             "BrowseName": (name.Name, name.NamespaceIndex),
             "DisplayName": name.Name,
@@ -107,7 +137,20 @@ class NodeStore:
         node.attributes[_Id[attribute]] = shared_attribute(attribute, value)
 
     def defer(self, node: Handle, add_children: Callable[[], None]) -> None:
-        self._nodes.deferred[str(node.nodeid.Identifier)] = self._nodes.pop(node.nodeid), add_children
+        """Of a node that exists. It is hidden until then, so that looking it up adds them."""
+
+        def build() -> None:
+            self._nodes[node.nodeid] = node
+            add_children()
+
+        del self._nodes[node.nodeid]
+        self._nodes.deferred[str(node.nodeid.Identifier)] = build
+
+    def promise(self, parent: Handle, path: str, promise: Promise, build: Callable[[], object] | None = None) -> None:
+        """A child that `build` will add and link. Without that, something on the way to its path will."""
+        parent.promised[path] = promise
+        if build:
+            self._nodes.deferred[path] = build
 
     def when_built(self, listener: Callable[[], None]) -> None:
         """Be told each time that deferred or standard nodes have been built."""
@@ -115,14 +158,18 @@ class NodeStore:
 
     def link(self, source: Handle, reference: int, target: Handle) -> None:
         """A reference that can be followed both ways."""
-        source.references.append(_describe(reference, target, forward=True))
-        target.references.append(_describe(reference, source, forward=False))
+        if (
+            target.nodeid.Identifier not in source.promised
+            or target.nodeid.NamespaceIndex != source.nodeid.NamespaceIndex
+        ):
+            source.made.append(_describe(reference, target, forward=True))
+        target.made.append(_describe(reference, source, forward=False))
 
     def refer(self, source: Handle, reference: int, target: ua.NodeId) -> None:
         """A reference to a type or a modelling rule, which does not list all who point to it."""
         if (reference, target) not in self._references:
-            self._references[reference, target] = _describe(reference, self._nodes[target], forward=True)
-        source.references.append(self._references[reference, target])
+            self._references[reference, target] = _describe(reference, self[target], forward=True)
+        source.made.append(self._references[reference, target])
 
     def compute(self, node: ua.NodeId, read: Callable[[], ua.DataValue], which: ua.AttributeIds = _Id.Value) -> None:
         """Have a variable's value, or another attribute, worked out at each read."""
@@ -133,7 +180,7 @@ class NodeStore:
         """A type, and then all its supertypes."""
         yield kind
         for reference in self._nodes[kind].references:
-            if not reference.IsForward and reference.ReferenceTypeId == _standard(ua.ObjectIds.HasSubtype):
+            if not reference.IsForward and reference.ReferenceTypeId == standard(ua.ObjectIds.HasSubtype):
                 yield from self.lineage(reference.NodeId)
 
     def below(self, node: ua.NodeId, *references: int) -> Iterator[ua.NodeId]:
@@ -154,12 +201,11 @@ class NodeStore:
         return [node for node in self._nodes if node.NamespaceIndex == namespace]
 
 
-_standard = cache(standard)
-
-
-def _copy(original: NodeData) -> NodeData:
+def _copy(original: NodeData) -> Handle:
     """A node's value is the only attribute that is ever written in place."""
-    node = NodeData(original.nodeid)
+    has_type = standard(ua.ObjectIds.HasTypeDefinition)
+    kind = next((each.NodeId for each in original.references if each.ReferenceTypeId == has_type), None)
+    node = Handle(original.nodeid, kind)
     node.attributes, node.references = dict(original.attributes), list(original.references)
     if held := node.attributes.get(_Id.Value):
         node.attributes[_Id.Value] = AttributeValue(held.value)  # type: ignore[arg-type]
@@ -185,9 +231,15 @@ def _describe(reference: int, target: Handle, forward: bool) -> ua.ReferenceDesc
         held: Any = target.attributes[attribute].value
         return held.Value.Value
 
-    has_type = _standard(ua.ObjectIds.HasTypeDefinition)
-    kind: Any = next((each.NodeId for each in target.references if each.ReferenceTypeId == has_type), _standard(0))
+    kind: Any = target.kind or standard(0)
     node: Any = target.nodeid
     return ua.ReferenceDescription(
-        _standard(reference), forward, node, read(_Id.BrowseName), read(_Id.DisplayName), read(_Id.NodeClass), kind
+        standard(reference), forward, node, read(_Id.BrowseName), read(_Id.DisplayName), read(_Id.NodeClass), kind
     )
+
+
+@cache
+def _told(promise: Promise) -> tuple[Any, ...]:
+    """The fields of a reference that follow its target's id."""
+    name = ua.QualifiedName(promise.name, promise.name_index)
+    return name, ua.LocalizedText(promise.name), promise.node_class, promise.kind or standard(0)

@@ -3,6 +3,7 @@
 import struct
 import time
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 from asyncua import ua
@@ -58,6 +59,7 @@ def no_value(status: int) -> ua.DataValue:
     return ua.DataValue(ua.Variant(), status_code(status))
 
 
+@cache
 def standard(identifier: int) -> ua.NodeId:
     return ua.NodeId(ua.Int32(identifier))
 

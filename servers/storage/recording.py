@@ -5,7 +5,7 @@ from collections.abc import Callable
 from time import monotonic
 from typing import NamedTuple
 
-from twin.models.signals import Status, microseconds
+from twin.models.signals import Mode, Status, microseconds
 from twin.servers.loop import Loop
 from twin.servers.storage.samples import Entry, Tag
 
@@ -36,53 +36,61 @@ class Recording:
     def __init__(self, loop: Loop, keep: Callable[[Entry], None]) -> None:
         self._loop, self._keep = loop, keep
         self._pv, self._time = tag(loop, "PV"), tag(loop, "Time")
-        self._tags = [tag(loop, node) for node in ON_CHANGE]
+        self._tags = {node: tag(loop, node) for node in ON_CHANGE}
         silence = 1e6 * (loop.plant.watchdog_time + loop.plant.sample_time)
         self.samplings = {each: Sampling(False, each, silence) for each in (self._pv, self._time)}
-        self.samplings |= dict.fromkeys(self._tags, Sampling(True, self._time, silence))
-        self._kept: tuple[float | None, ...] = ()
+        self.samplings |= dict.fromkeys(self._tags.values(), Sampling(True, self._time, silence))
+        self._kept: tuple[float | None, float | None, tuple[Mode | None, Mode | None]] = None, None, (None, None)
+        """SP, OP, and the two modes."""
         self._kept_status: int | None = None
         self._kept_scan = 0
         self._next_turn = self._next_repeat = -math.inf
         self._behind = False
 
-    def note(self, _: Loop) -> None:
-        self._record(thin=True)
-
     def catch_up(self) -> None:
         if self._behind:
-            self._record(thin=False)
+            self.note(self._loop, thin=False)
 
-    def _record(self, thin: bool) -> None:
-        loop, faceplate, kept, now = self._loop, self._loop.faceplate, self._kept, monotonic()
+    def note(self, loop: Loop, thin: bool = True) -> None:
         if not loop.scans:
             return
-        sp, op, (pv, status) = faceplate.sp, faceplate.op, loop.reading
+        faceplate, (pv, status) = loop.faceplate, loop.reading
+        sp, op, (kept_sp, kept_op, kept_modes) = faceplate.sp, faceplate.op, self._kept
         modes = (None, None) if "Mode" in loop.unknown else (faceplate.mode, faceplate.actual_mode)
-        values = (None if sp != sp else sp, None if op != op else op, *modes)
+        values = (None if sp != sp else sp, None if op != op else op, modes)
         sampled = loop.scans != self._kept_scan
-        if not sampled and values == kept:
+        if not sampled and values == self._kept:
             return
         # Only the routine is thinned: never a set point that was written, nor a new mode or status.
-        routine = status == self._kept_status and values[2:] == kept[2:]
-        routine = routine and (values[0] == kept[0] or faceplate.is_led)
+        routine = status == self._kept_status and modes == kept_modes and (values[0] == kept_sp or faceplate.is_led)
+        now = monotonic()
         self._behind = thin and routine and now < self._next_turn
         if self._behind:
             return
 
-        time = microseconds(loop.changed_at)
         if sampled:
-            self._kept_scan, self._kept_status = loop.scans, status
-            self._keep((self._pv, microseconds(loop.sampled_at), pv, int(status)))
-            self._keep((self._time, microseconds(loop.sampled_at), loop.time, 0))
+            self._kept_scan, self._kept_status, time = loop.scans, status, microseconds(loop.sampled_at)
+            self._keep((self._pv, time, pv, int(status)))
+            self._keep((self._time, time, loop.time, 0))
         if routine:
-            self._next_turn = min(max(self._next_turn, now - BURST / RATE), now) + (1 if sampled else 0.5) / RATE
-        repeat = now >= self._next_repeat
-        if repeat:
+            turn, earliest = self._next_turn, now - BURST / RATE
+            self._next_turn = (earliest if turn < earliest else turn if turn < now else now) + (1 + sampled) / 2 / RATE
+        if repeat := now >= self._next_repeat:
             self._next_repeat = now + REPEAT
-        for index, value in enumerate(values):
-            if repeat or value != kept[index]:
-                why = loop.unknown.get(ON_CHANGE[index], Status.BAD_WAITING_FOR_INITIAL_DATA)
-                missing = int(why) if value is None else 0
-                self._keep((self._tags[index], time, None if value is None else float(value), missing))
+        if repeat or values[0] != kept_sp:
+            self._keep_value("SP", values[0])
+        if repeat or values[1] != kept_op:
+            self._keep_value("OP", values[1])
+        if repeat or modes != kept_modes:
+            for node, mode, kept in zip(("Mode", "ActualMode"), modes, kept_modes, strict=True):
+                if repeat or mode != kept:
+                    self._keep_value(node, mode)
         self._kept = values
+
+    def _keep_value(self, node: str, value: float | None) -> None:
+        loop = self._loop
+        if value is None:
+            status = int(loop.unknown.get(node, Status.BAD_WAITING_FOR_INITIAL_DATA))
+            self._keep((self._tags[node], microseconds(loop.changed_at), None, status))
+        else:
+            self._keep((self._tags[node], microseconds(loop.changed_at), float(value), 0))

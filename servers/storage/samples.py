@@ -3,9 +3,10 @@
 import sqlite3
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import closing, contextmanager
+from itertools import chain
 from pathlib import Path
 from time import monotonic
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from twin.models.errors import InputError
 from twin.servers.storage import events, summaries
@@ -69,16 +70,16 @@ class SampleFile:
 
     def append(self, entries: Iterable[Entry]) -> None:
         """All of them, or none."""
-        entries = list(entries)
-        self._enrol({entry[0] for entry in entries})
+        flat: list[Any] = list(chain.from_iterable(entries))
+        self._enrol(set(flat[::4]))
+        flat[::4], total = map(self._tags.__getitem__, flat[::4]), len(flat) // 4
         # One statement for many rows: each step of executemany would wait its turn for the interpreter again.
         # Their numbers are powers of two, so that few statements are compiled and kept.
-        flat = [field for tag, *rest in entries for field in (self._tags[tag], *rest)]
         done, most = 0, min(1024, self._db.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER) // 4)
         with self._db:
-            self._summaries.forget_from(min(entry[1] for entry in entries))
-            while done < len(entries):
-                count = 1 << min(most, len(entries) - done).bit_length() - 1
+            self._summaries.forget_from(min(flat[1::4]))
+            while done < total:
+                count = 1 << min(most, total - done).bit_length() - 1
                 rows, part = ",".join(["(?,?,?,?)"] * count), flat[4 * done : 4 * (done + count)]
                 self._db.execute(f"INSERT INTO samples (tag, time, value, status) VALUES {rows}", part)
                 done += count

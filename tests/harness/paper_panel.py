@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from tests.harness.virtual_time import VirtualLoop
 from twin import Design, Scenario
-from twin.models.nodes import Answer
+from twin.models.nodes import Answer, Latest
 from twin.models.plants.catalogue import plant_from_table
 from twin.models.plants.simulator import Simulator
 from twin.models.runs.run import Run
@@ -112,11 +112,13 @@ class PaperPanel:
 
     async def _control(self, loop, design):
         run, exchange = Run(loop.plant, design, Scenario(), lambda _: None), Exchange(self.scan, loop)
-        answer, seen = None, math.nan
+        answer, seen = (), math.nan
         loop.attach("controller", "controller")
         loop.select(Mode.AUTO)
         while True:
-            latest = await exchange(answer, "controller")
+            await exchange.hear(answer, "controller")
+            numbers = exchange.latest()
+            latest = Latest(*numbers[:8], tuple(numbers[8:]))
             if latest.time == seen or math.isnan(latest.sp + latest.op):
                 await asyncio.sleep(max(latest.wait, 0.05))
                 continue

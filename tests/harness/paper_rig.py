@@ -9,7 +9,7 @@ from tests.harness.quirks import Quirks
 from tests.harness.virtual_time import VirtualLoop
 from twin import Design, Faults, Scenario, load_plant
 from twin.models.errors import RefusedError
-from twin.models.nodes import Answer
+from twin.models.nodes import Answer, Latest
 from twin.models.plants.simulator import Simulator
 from twin.models.runs.run import Run
 from twin.models.signals import Mode, Reading, Sample, Status
@@ -157,13 +157,15 @@ class PaperSite:
                 self.events.run_until_complete(task)
 
     async def _control(self, scan):
-        run, answer, seen = Run(TANK, Design(), Scenario(), lambda _: None), None, math.nan
+        run, answer, seen = Run(TANK, Design(), Scenario(), lambda _: None), (), math.nan
         (loop,), exchange = scan.loops, Exchange(scan, scan.loops[0])
         loop.attach("controller", "controller")
         if not loop.faceplate.mode_chosen:
             loop.select(Mode.AUTO)
         while True:
-            latest = await exchange(answer, "controller")
+            await exchange.hear(answer, "controller")
+            numbers = exchange.latest()
+            latest = Latest(*numbers[:8], tuple(numbers[8:]))
             if latest.time == seen or math.isnan(latest.sp + latest.op):
                 await asyncio.sleep(max(latest.wait, 0.05))
                 continue

@@ -25,8 +25,9 @@ from twin.models.runs.result import MultiLoopResult, Result
 from twin.models.signals import Sample
 from twin.output.run_report import report_run, report_runs
 from twin.output.sample_file import WriteSample, sample_file
-from twin.servers.exposition import Source, expose
+from twin.servers.exposition import expose
 from twin.servers.network import authority, listening
+from twin.servers.scrape import Source
 
 MAX_PLOTTED = 1_000_000
 

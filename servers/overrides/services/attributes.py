@@ -14,7 +14,7 @@ from asyncua.ua.ua_binary import struct_to_binary
 
 from twin.models.errors import RefusedError
 from twin.models.nodes import Role
-from twin.servers.overrides.limits import in_turns
+from twin.servers.overrides.limits import TOGETHER, in_turns, paced
 from twin.servers.overrides.request import Request, Service, too_large
 from twin.servers.overrides.session import Session
 from twin.servers.overrides.state import ServerState
@@ -83,6 +83,8 @@ def deny(session: Session, verb: str, node: ua.NodeId) -> int:
 async def _read_all(request: Request, parameters: ua.ReadParameters) -> Any:
     """Each value is encoded as it is read, so that a response which is too large is given up early."""
     results, room = [], request.room
+    async for item in paced((parameters.NodesToRead or ())[:TOGETHER]):  # building these must not hold up the scans
+        request.server.iserver.aspace.get(item.NodeId)
     async for item in in_turns(parameters.NodesToRead):
         results.append(struct_to_binary(read(request.server, item, request.session)))
         if (room := room - len(results[-1])) < 0:

@@ -93,7 +93,7 @@ async def _results(request: Request, asked: AsyncIterator[_Page]) -> list[bytes]
 async def _browse(request: Request, parameters: ua.BrowseParameters) -> Any:
     if not parameters.View.ViewId.is_null():
         raise RefusedError(_Codes.BadViewIdUnknown, "the server has no views")
-    size, nodes = parameters.RequestedMaxReferencesPerNode, limits.in_turns(parameters.NodesToBrowse)
+    size, nodes = parameters.RequestedMaxReferencesPerNode, limits.paced(limits.operations(parameters.NodesToBrowse))
     pages = (_page(request, wanted, 0, size) async for wanted in nodes)
     return request.response(_Ids.BrowseResponse_Encoding_DefaultBinary, await _results(request, pages))
 
