@@ -8,7 +8,7 @@ import socket
 from collections import deque
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 from time import monotonic
 from typing import Literal
 
@@ -21,18 +21,20 @@ from twin.models.control.causes import Cause
 from twin.models.design import Design, Resolved
 from twin.models.errors import InputError, RefusedError
 from twin.models.plants.description import LoopDescription
-from twin.models.runs.cautions import Stretch, cautions, crossed, unstable_stretches, unstable_text
+from twin.models.runs.cautions import Stretch, crossed, unstable_stretches, unstable_text
 from twin.models.runs.run import Run
 from twin.models.runs.scenario import Change, Scenario
 from twin.models.signals import AUTO, MANUAL, SAFE, Mode, Sample, Status
 from twin.models.telemetry import Histogram
 from twin.models.tuning.build import build_controller
 from twin.models.tuning.default import own_table
-from twin.models.tuning.tuner import resolve
 
 log = logging.getLogger(__name__)
 
 RETRY_PAUSE = 0.25
+
+_resolved, _cautions = lru_cache(maxsize=64)(resolve), lru_cache(maxsize=64)(cautions)
+"""A fleet has many loops of each kind."""
 
 OnStart = Literal["auto", "keep"]
 OnExit = Literal["safe", "hold"]
@@ -116,7 +118,7 @@ class LiveRun:
 
     def _tune(self, definition: LoopDescription) -> Run:
         self._scenario.check(definition)
-        self._design = resolve(definition, self._request)
+        self._design = _resolved(definition, self._request)
         controller = build_controller(definition, self._design)
         self._caution(definition)
         if self.run is None:
@@ -125,7 +127,7 @@ class LiveRun:
         return self.run
 
     def _caution(self, definition: LoopDescription) -> None:
-        for caution in cautions(definition, self._design):
+        for caution in _cautions(definition, self._design):
             log.warning("%s: %s", self.name, caution)
         self._unstable = list(unstable_stretches(definition, self._design))
         if self._scenario.setpoints:

@@ -1,6 +1,7 @@
 """The nodes that depend on the kind of plant: its states, its parameters, its faults and its other signals."""
 
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 
 from twin.models.nodes import DataType, Folder, Node, Role, Variable
 from twin.models.plants.description import LoopDescription
@@ -8,6 +9,7 @@ from twin.models.plants.faults import ACTUATOR_FAULTS, Faults
 from twin.models.plants.quantities import MAX_STATE, Quantity, quantities
 
 
+@lru_cache(maxsize=256)
 def shadow_nodes(plant: LoopDescription) -> tuple[Variable, ...]:
     """The nodes under `Shadow` that depend on the kind of plant."""
     drifting = [each for each in plant.tunable_parameters() if each.name == plant.drifting_parameter]
@@ -23,6 +25,7 @@ def model_nodes(plant: LoopDescription) -> tuple[Variable, ...]:
     return (*physics_nodes(plant), *fault_nodes(plant))
 
 
+@lru_cache(maxsize=256)
 def physics_nodes(plant: LoopDescription) -> tuple[Variable, ...]:
     return (
         *_writable("Simulation.States", plant.states),
@@ -30,6 +33,7 @@ def physics_nodes(plant: LoopDescription) -> tuple[Variable, ...]:
     )
 
 
+@lru_cache(maxsize=256)
 def fault_nodes(loop: LoopDescription, folder: str = "Simulation.Faults") -> tuple[Variable, ...]:
     """The outer loop of a cascade has a sensor, but no actuator."""
     numbers, switches = (

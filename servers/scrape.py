@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from twin.models.telemetry import Histogram, Metric, Value
 
-TURN = 0.002
+TURN = 0.001
 """Seconds for which a scrape may keep the scans waiting."""
 
 

@@ -32,7 +32,7 @@ class ScheduledPid(Pid):
         self._spacing = (1 - 2 * MARGIN) * (high - low) / (POINTS - 1)
         table = _tabulate(lambda position: tune_at(self._first + position * self._spacing))
         self._positions = sorted(table)
-        self._table = [table[position] for position in self._positions]
+        self._table = [(table[each].kc, table[each].ti, table[each].td) for each in self._positions]
         self._last = self._positions[-1] - 1e-6 * (self._positions[-1] - self._positions[-2])
 
     def settings_at(self, pv: float) -> Settings:
@@ -45,7 +45,7 @@ class ScheduledPid(Pid):
 
     def update(self, sp: float, pv: float, op: float, dt: float) -> float:
         self._schedule(pv + LOOK_AHEAD * (sp - pv))
-        return super().update(sp, pv, op, dt)
+        return Pid.update(self, sp, pv, op, dt)
 
     def _schedule(self, pv: float) -> None:
         if math.isfinite(pv):
@@ -55,13 +55,9 @@ class ScheduledPid(Pid):
         position, positions = (pv - self._first) / self._spacing, self._positions
         position = positions[0] if position < positions[0] else self._last if position >= positions[-1] else position
         index = bisect(positions, position) - 1
-        below, above = self._table[index], self._table[index + 1]
+        (kc, ti, td), (next_kc, next_ti, next_td) = self._table[index], self._table[index + 1]
         share = (position - positions[index]) / (positions[index + 1] - positions[index])
-        return (
-            below.kc + share * (above.kc - below.kc),
-            below.ti + share * (above.ti - below.ti),
-            below.td + share * (above.td - below.td),
-        )
+        return kc + share * (next_kc - kc), ti + share * (next_ti - ti), td + share * (next_td - td)
 
 
 def _tabulate(tune_at: Callable[[float], Settings]) -> dict[float, Settings]:

@@ -128,22 +128,25 @@ class Upsets:
 
     def _smooth(self, error: float, blur: float, least: float) -> tuple[float, float]:
         """The error, smoothed as far as it takes to bring the noise within `least`, and the band that it then needs."""
-        memory = 1 - max((least / blur) ** 2, 1 / MOST_SMOOTHING)
-        band = max(least, blur * self._wander(guess=1 - memory * (1 - SMOOTHED)))
+        weight = (least / blur) ** 2
+        memory = 1 - (weight if weight > 1 / MOST_SMOOTHING else 1 / MOST_SMOOTHING)
+        if (band := blur * self._wander(1 - memory * (1 - SMOOTHED))) < least:
+            band = least
         behind = 0.0 if self._error is None else memory * (error - self._error)
-        if abs(behind) < max(blur, 2 * band):  # a jump that stands clear of the noise is taken as it is
+        if abs(behind) < blur or abs(behind) < 2 * band:  # a jump that stands clear of the noise is taken as it is
             error -= behind
         # The first samples of an upset are still inside the band. They must not widen it, so samples are learnt late.
         if self._present or abs(error) > band:
             self._unlearnt.clear()
         else:
-            self._unlearnt.append(min(error**2, (band / 3) ** 2))
+            self._unlearnt.append((error if abs(error) < band / 3 else band / 3) ** 2)
             if len(self._unlearnt) > LATELY:
-                self._calm = min(self._calm + 1, CALM_WINDOW)
+                self._calm += self._calm < CALM_WINDOW
                 self._variance += (self._unlearnt.popleft() - self._variance) / self._calm
         return error, band
 
     def _wander(self, guess: float) -> float:
         """Of the smoothed error, over the noise. It is learnt, since a controller passes noise on to the plant."""
         seen = self._calm * self._variance / self._noise.scatter**2
-        return min(max(math.sqrt((PRIOR_WEIGHT * guess**2 + seen) / (PRIOR_WEIGHT + self._calm)), WANDER[0]), WANDER[1])
+        wander, (low, high) = math.sqrt((PRIOR_WEIGHT * guess**2 + seen) / (PRIOR_WEIGHT + self._calm)), WANDER
+        return low if wander < low else high if wander > high else wander

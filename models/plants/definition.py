@@ -1,6 +1,7 @@
 """What a server tells its clients about a loop. It holds no equations, and never makes a client load anything."""
 
 import json
+from functools import lru_cache
 from typing import Any
 
 from twin.models.errors import InputError
@@ -21,6 +22,7 @@ def to_definition(loop: LoopDescription) -> str:
     return json.dumps({"version": version, **table} if version else table)
 
 
+@lru_cache(maxsize=64)  # a fleet has many loops of each kind
 def from_definition(text: str) -> LoopDescription:
     """Keys that a later release has added are passed over."""
     table: Any = json.loads(text)

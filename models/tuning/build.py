@@ -1,6 +1,8 @@
 """From a design and a plant to a controller."""
 
 import math
+from copy import copy
+from functools import lru_cache, partial
 
 from twin.models.control.adaptive import AdaptivePi, OneLag
 from twin.models.control.controller import Builtin
@@ -12,6 +14,7 @@ from twin.models.design import Design, Resolved
 from twin.models.errors import InputError
 from twin.models.plants.description import LoopDescription
 from twin.models.plants.linear_model import LinearModel
+from twin.models.plants.survey import dynamics_only
 from twin.models.tuning.classical import ultimate
 from twin.models.tuning.linearised import tuning_point
 from twin.models.tuning.reduction import reduce_to
@@ -33,18 +36,25 @@ def _build(plant: LoopDescription, design: Resolved) -> Builtin:
 
 
 def build_pid(plant: LoopDescription, design: Resolved) -> Pid:
-    point = tuning_point(plant, design)
-    settings = settings_for(plant, design, point)
+    settings = settings_for(plant, design, tuning_point(plant, design))
     if design.schedule in (None, "none") and not design.zones:
         return Pid(settings, plant)
+    if design.schedule == "continuous":
+        return copy(_unused_schedule(dynamics_only(plant), design))
+    return ZonedPid(partial(_tune_at, plant, design), design.zones, plant)
 
-    def tune_at(pv: float) -> Settings:
-        try:
-            return settings_for(plant, design, pv)
-        except InputError as error:
-            raise InputError(f"cannot schedule the gains: at {pv:.4g} {plant.pv.unit}, {error}") from None
 
-    return ScheduledPid(tune_at, plant) if design.schedule == "continuous" else ZonedPid(tune_at, design.zones, plant)
+@lru_cache(maxsize=64)
+def _unused_schedule(plant: LoopDescription, design: Resolved) -> ScheduledPid:
+    """Its table takes a hundred tunings, so like loops share one. Until it has run, it holds nothing that changes."""
+    return ScheduledPid(partial(_tune_at, plant, design), plant)
+
+
+def _tune_at(plant: LoopDescription, design: Resolved, pv: float) -> Settings:
+    try:
+        return settings_for(plant, design, pv)
+    except InputError as error:
+        raise InputError(f"cannot schedule the gains: at {pv:.4g} {plant.pv.unit}, {error}") from None
 
 
 def _adaptive(plant: LoopDescription, design: Resolved, rate: float) -> AdaptivePi:

@@ -42,8 +42,8 @@ SESSION_TIMEOUTS = (5.0, 600.0)
 KEEP_ALIVE = 60.0
 SUBSCRIPTION_LIFETIME = 600.0
 LOGIN_TIME = 30.0
-TURN = 0.005
-"""How long one request may keep the scans waiting."""
+TURN = 0.001
+"""How long one request may keep the scans waiting. Their own turn is longer, so that they catch up."""
 
 T = TypeVar("T")
 

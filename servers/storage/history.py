@@ -22,9 +22,10 @@ from twin.servers.storage.samples import Entry, SampleFile, Tag
 log = logging.getLogger(__name__)
 
 FILE_NAME = "history.sqlite"
-BATCH_TIME = 0.5
+BATCH_TIME, LARGE_BATCH_TIME, MANY_LOOPS = 0.5, 1.0, 100
+"""A batch rewrites a page of the index for each tag, however few values it has. So many loops take fewer batches."""
 TIDYING_TIME = 0.1
-"""Seconds after each batch for pruning, and as many for summaries."""
+"""Seconds after each batch for summaries. Pruning gets as many, and twice the batch's own time, so that it keeps up."""
 MAX_UNWRITTEN, MAX_UNWRITTEN_EVENTS = 100_000, 10_000
 """Values and events that wait for a slow or full disk. Past these the oldest are lost."""
 MEMORY_BYTES = 20_000_000
@@ -84,7 +85,7 @@ class History:
 
     async def run(self) -> None:
         while True:
-            await asyncio.sleep(BATCH_TIME)
+            await asyncio.sleep(BATCH_TIME if len(self._recordings) <= MANY_LOOPS else LARGE_BATCH_TIME)
             self._catch_up()
             await self._in_thread(self._maintain)
 
@@ -163,6 +164,7 @@ class History:
             log.info("history is written to %s again", self._file.path)
 
     def _maintain(self) -> None:
+        began = monotonic()
         self._write()
         now, file = monotonic(), self._file
         running_for = now - self._started_at
@@ -176,8 +178,8 @@ class History:
             if now >= self._next_mark:
                 self._next_mark = now + min(60, self._seconds / 10)
                 file.mark(running_for)
-            _for_a_while(lambda: file.prune(running_for, self._seconds, most_bytes))
-            _for_a_while(file.summarise)
+            _for_a_while(lambda: file.prune(running_for, self._seconds, most_bytes), TIDYING_TIME + 2 * (now - began))
+            _for_a_while(file.summarise, TIDYING_TIME)
         except Exception as error:  # as in _open
             self._failed(error)
 
@@ -193,8 +195,8 @@ class History:
             log.error("%s. The loops keep running, and writing is tried again", self.fault)
 
 
-def _for_a_while(step: Callable[[], bool]) -> None:
-    deadline = monotonic() + TIDYING_TIME
+def _for_a_while(step: Callable[[], bool], seconds: float) -> None:
+    deadline = monotonic() + seconds
     while step() and monotonic() < deadline:
         pass
 

@@ -19,6 +19,8 @@ APPLICATION_ID = int.from_bytes(b"PTwn")
 CHECKED_BYTES = 50_000_000
 """A file up to this size is checked whole when it is opened. In a larger one, damage is found when it is met."""
 PRUNED_AT_ONCE = 20_000
+CACHE_KILOBYTES = 16_000
+"""A batch touches one page of the index for each tag. Those of a thousand loops should fit."""
 
 _FIRST_SCHEMA = f"""
 CREATE TABLE tags (id INTEGER PRIMARY KEY, name TEXT NOT NULL, source TEXT NOT NULL, UNIQUE (name, source));
@@ -56,6 +58,7 @@ class SampleFile:
         try:
             self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY")
             self._db.execute("PRAGMA journal_size_limit = 16000000")
+            self._db.execute(f"PRAGMA cache_size = -{CACHE_KILOBYTES}")
             if due := "".join(_MIGRATIONS[_scalar(self._db, "PRAGMA user_version") :]):
                 self._db.executescript(f"BEGIN; {due} PRAGMA user_version = {FORMAT}; COMMIT;")
             self._tags = self._read_tags()

@@ -90,4 +90,5 @@ def run_until_stopped(job: Callable[[asyncio.Event], Coroutine[Any, Any, None]],
 def favour_scans() -> None:
     """Keeps the interpreter from holding up the event loop. Call it when something lasting has been built."""
     gc.freeze()  # a full collection would take 0.2 s over the nodes of 200 plants
-    sys.setswitchinterval(0.0005)  # a thread that formats a scrape would keep the interpreter for 5 ms at a time
+    gc.set_threshold(10_000)  # the history's backlog is short-lived, and would set off a collection every 700 values
+    sys.setswitchinterval(0.0005)  # a thread that decodes a large request would keep the interpreter for 5 ms at a time

@@ -9,7 +9,7 @@ from typing import Any
 from asyncua import ua
 from asyncua.common.utils import Buffer
 from asyncua.server.address_space import AddressSpace, ViewService
-from asyncua.ua.ua_binary import Primitives, struct_from_binary, struct_to_binary
+from asyncua.ua.ua_binary import Primitives, nodeid_to_binary, struct_from_binary, struct_to_binary
 
 from twin.models.errors import RefusedError
 from twin.servers.overrides import limits
@@ -68,6 +68,22 @@ def _page(request: Request, wanted: ua.BrowseDescription, start: int, size: int)
     return _Page(_Codes.Good, struct_to_binary(wanted), start, size, len(references), due)
 
 
+def _encoded(reference: ua.ReferenceDescription) -> bytes:
+    """But for the target's id, the references of one plant are those of the next."""
+    name, text = reference.BrowseName, reference.DisplayName
+    rest = _encoded_target(
+        name.Name, name.NamespaceIndex, text.Text, text.Locale, reference.NodeClass, reference.TypeDefinition
+    )
+    way = nodeid_to_binary(reference.ReferenceTypeId) + bytes([reference.IsForward])
+    return way + nodeid_to_binary(reference.NodeId) + rest
+
+
+@lru_cache(4096)
+def _encoded_target(name: str, index: int, text: str, locale: str | None, node_class: int, kind: ua.NodeId) -> bytes:
+    names = struct_to_binary(ua.QualifiedName(name, index)) + struct_to_binary(ua.LocalizedText(text, locale))
+    return names + uint32(node_class) + nodeid_to_binary(kind)
+
+
 async def _results(request: Request, asked: AsyncIterator[_Page]) -> list[bytes]:
     """As many references as fit, from the first node on. A node that is cut short gets a continuation point."""
     pages, spare = [], request.room - ENVELOPE
@@ -75,7 +91,7 @@ async def _results(request: Request, asked: AsyncIterator[_Page]) -> list[bytes]
         async for reference in limits.paced(page.due):
             if spare < 0:
                 break
-            page.taken.append(struct_to_binary(reference))
+            page.taken.append(_encoded(reference))
             spare -= len(page.taken[-1])
         spare -= page.frame
         page.due = ()
