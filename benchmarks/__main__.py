@@ -4,7 +4,7 @@ import argparse
 import asyncio
 import logging
 
-from benchmarks import harris, history, load, lockstep, offline, plugin, startup, watching
+from benchmarks import first_look, harris, history, load, lockstep, offline, plugin, startup, watching
 from benchmarks.method import HEADER
 
 SUITES = {
@@ -13,6 +13,8 @@ SUITES = {
     "plugin": plugin.rows,
     "startup": startup.rows,
     "load": load.rows,
+    "fleet": load.fleet_rows,
+    "first-look": first_look.rows,
     "harris": harris.rows,
     "watching": watching.rows,
     "history": history.rows,

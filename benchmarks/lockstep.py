@@ -10,19 +10,32 @@ from asyncua import Client, ua
 from benchmarks.method import Figures, Row, interleaved
 from benchmarks.processes import bare_server, twin_server
 from twin import Design, Scenario
+from twin import connect as connect_handle
 from twin.clients.connection import connect
 from twin.clients.controlling import control_loops
 from twin.clients.live import LiveRun
+from twin.models.signals import Mode
 
-CALLS = 2000
+CALLS, HELD = 2000, 10_000
 
 
 async def rows(rounds: int) -> AsyncIterator[Row]:
     """This process is the controller, and the baseline's client."""
     async with twin_server('plants.tank.model = "conical-tank"', "--lockstep") as served, bare_server() as bare:
-        results = await interleaved(rounds, partial(_control, served.url), partial(_call_nothing, bare.url))
-    ours, limit = (figures["rate"] for figures in results)
-    yield Row("Lock-step samples", f"{ours:.0f} /s", f"{limit:.0f} /s", ours / limit, "0.75", ours >= 0.75 * limit)
+        contenders = partial(_control, served.url), partial(_hold, served.url), partial(_call_nothing, bare.url)
+        ours, held, limit = (figures["rate"] for figures in await interleaved(rounds, *contenders))
+    for work, rate, target in (("under a controller", ours, 0.75), ("with the output held", held, 10)):
+        row = Row(f"Lock-step samples {work}", f"{rate:.0f} /s", f"{limit:.0f} /s", rate / limit)
+        yield row._replace(target=f"{target:g}", met=rate >= target * limit)
+
+
+async def _hold(url: str) -> Figures:
+    async with connect_handle(url) as tank:
+        await tank.write("Mode", Mode.MANUAL)
+        await tank.write_op(55)
+        began = perf_counter()
+        await tank.advance(HELD * tank.model.sample_time)
+        return {"rate": HELD / (perf_counter() - began)}
 
 
 async def _control(url: str) -> Figures:

@@ -1,6 +1,6 @@
 """An offline closed loop with scores, against solve_ivp with simple-pid, and against python-control.
 
-Also a plant that is typed as equations, against the same plant built in.
+The reactor also runs as a plant that is typed as equations.
 """
 
 import math
@@ -20,6 +20,7 @@ from benchmarks.method import Figures, Row, interleaved
 from twin.models.plants.plant import Plant
 
 DURATION = 1200.0
+TARGET = 8
 ACCURACY = 1e-5
 """Of the PV span: what Process Twin promises. Each baseline gets the loosest tolerance that keeps to it."""
 
@@ -87,28 +88,22 @@ def whole_loop(case: Case, plant: Plant, tolerance: float) -> Any:
 
 
 async def rows(rounds: int) -> AsyncIterator[Row]:
+    typed = twin.load_plant(Path(__file__).with_name("reactor.toml"))
     for case in CASES:
-        plant = twin.load_plant(case.preset)
-        runs = [partial(twin.simulate, plant, None, twin.Scenario(case.setpoints, duration=DURATION))]
-        runs += [_at_equal_accuracy(partial(baseline, case, plant), plant) for baseline in (per_sample, whole_loop)]
+        plant, scenario = twin.load_plant(case.preset), twin.Scenario(case.setpoints, duration=DURATION)
+        ours = {f"`{case.preset}`": plant} | ({"`cstr` as equations": typed} if case.preset == "cstr" else {})
+        runs = [_at_equal_accuracy(partial(baseline, case, plant), plant) for baseline in (per_sample, whole_loop)]
+        runs += [partial(twin.simulate, each, None, scenario) for each in ours.values()]
+        for run in runs[2:]:
+            run()  # a plant's linear models and its schedule of gains are worked out once, at its first run
         timers = [partial(_microseconds, run, DURATION / plant.sample_time) for run in runs]
-        ours, sampled, whole = (figures["cost"] for figures in await interleaved(rounds, *timers))
-        work, cost = f"Offline `{case.preset}`, CPU per sample", f"{ours:.1f} µs"
-        yield Row(work, cost, f"{sampled:.0f} µs, solve_ivp", sampled / ours, "5 times faster", sampled >= 5 * ours)
-        yield Row(work, cost, f"{whole:.0f} µs, python-control", whole / ours)
-    yield await _typed_reactor(rounds)
-
-
-async def _typed_reactor(rounds: int) -> Row:
-    scenario = twin.Scenario(CASES[1].setpoints, duration=DURATION)
-    timers = []
-    for plant in map(twin.load_plant, (Path(__file__).with_name("reactor.toml"), "cstr")):
-        run = partial(twin.simulate, plant, None, scenario)
-        run()  # a typed plant works out its linear models once, at its first run
-        timers.append(partial(_microseconds, run, DURATION / plant.sample_time))
-    typed, built_in = (figures["cost"] for figures in await interleaved(rounds, *timers))
-    work, ratio = "Offline `cstr` as equations, CPU per sample", typed / built_in
-    return Row(work, f"{typed:.1f} µs", f"{built_in:.1f} µs, built in", ratio, "At most 1.1 times", ratio <= 1.1)
+        sampled, whole, *costs = (figures["cost"] for figures in await interleaved(rounds, *timers))
+        for name, cost in zip(ours, costs, strict=True):
+            row = Row(
+                f"Offline {name}, CPU per sample", f"{cost:.1f} µs", f"{sampled:.0f} µs, solve_ivp", sampled / cost
+            )
+            yield row._replace(target=f"{TARGET} times faster", met=sampled >= TARGET * cost)
+            yield row._replace(baseline=f"{whole:.0f} µs, python-control", ratio=whole / cost)
 
 
 def _at_equal_accuracy(run: Callable[[float], Any], plant: Plant) -> partial[Any]:

@@ -21,13 +21,14 @@ from twin.models.control.causes import Cause
 from twin.models.design import Design, Resolved
 from twin.models.errors import InputError, RefusedError
 from twin.models.plants.description import LoopDescription
-from twin.models.runs.cautions import Stretch, crossed, unstable_stretches, unstable_text
+from twin.models.runs.cautions import Stretch, cautions, crossed, unstable_stretches, unstable_text
 from twin.models.runs.run import Run
 from twin.models.runs.scenario import Change, Scenario
 from twin.models.signals import AUTO, MANUAL, SAFE, Mode, Sample, Status
 from twin.models.telemetry import Histogram
 from twin.models.tuning.build import build_controller
 from twin.models.tuning.default import own_table
+from twin.models.tuning.tuner import resolve
 
 log = logging.getLogger(__name__)
 

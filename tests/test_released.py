@@ -105,6 +105,12 @@ async def test_the_released_plugin_is_told_what_is_wrong_with_an_argument(serve,
     assert " 1 passed" in printed, printed
 
 
+async def test_todays_controller_runs_the_released_servers_loops_one_call_each(twin, released):
+    old, run = await released.serve("a=conical-tank", "b=conical-tank", "--lockstep"), ("--setpoints", "0:140")
+    live = await twin.json("control", old.url, "a", "b", *run, "--duration", 60)
+    assert live["plants"] == dict.fromkeys("ab", await twin.json("simulate", "conical-tank", *run, "--duration", 60))
+
+
 async def test_todays_handle_steps_the_released_server_one_sample_at_a_time(released):
     old = await released.serve("tank=conical-tank", "--lockstep")
     async with connect_handle(old.url) as plant:

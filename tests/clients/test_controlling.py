@@ -18,6 +18,7 @@ from twin.clients.live import LiveRun
 from twin.models.signals import Mode
 from twin.servers import service
 from twin.servers.config import parse_config
+from twin.servers.overrides.channel import Channel
 
 NAMES = [f"tank{number}" for number in range(40)]
 TANKS = {name: {"model": "conical-tank"} for name in NAMES}
@@ -111,3 +112,23 @@ async def test_a_restarted_server_gets_the_set_point_back_unless_it_has_a_newer_
         assert loop.faceplate.sp == expected
         stop.set()
         await task
+
+
+async def test_loops_share_their_calls_also_while_they_are_safe(serve, monkeypatch):
+    served, runs, stop = await serve(TANKS), live_runs(NAMES), asyncio.Event()
+    task = asyncio.create_task(control_loops(runs, partial(connect, served.url), stop))
+
+    async def after_more_samples(count):
+        goal = max(sum(run.cycles.counts) for run in runs) + count
+        await until(lambda: all(sum(run.cycles.counts) >= goal for run in runs))
+
+    await after_more_samples(1)
+    for name in NAMES[::2]:
+        served.loops[name].go_safe()
+    await after_more_samples(2)
+    requests, answer = [], Channel._answer
+    monkeypatch.setattr(Channel, "_answer", lambda *arguments: requests.append(1) or answer(*arguments))
+    await after_more_samples(3)
+    assert len(requests) < len(NAMES)
+    stop.set()
+    await task

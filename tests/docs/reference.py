@@ -82,7 +82,8 @@ def node_row(node):
 
 def node_section():
     yield NODES
-    yield table(["Node", "Type", "Unit", "Written by", "Meaning"], map(node_row, (*nodes.COMMON, *nodes.SIMULATION)))
+    listed = (*nodes.COMMON, *nodes.SIMULATION, nodes.EXCHANGE_ALL)
+    yield table(["Node", "Type", "Unit", "Written by", "Meaning"], map(node_row, listed))
 
 
 def metric_section():

@@ -165,7 +165,7 @@ def surface():
     for path, command in commands():
         lines.add(f"command {path}")
         lines |= {f"flag {path} {flag}" for each in command.params for flag in each.opts if flag.startswith("-")}
-    lines |= {f"node {_node(node)}" for node in (*nodes.COMMON, *nodes.SIMULATION, nodes.STEP_ALL)}
+    lines |= {f"node {_node(node)}" for node in (*nodes.COMMON, *nodes.SIMULATION, nodes.STEP_ALL, nodes.EXCHANGE_ALL)}
     lines |= {f"node {_node(node)}" for preset in preset_names() for node in plant_nodes(preset)}
     lines |= {f"node {member}" for member in standard_members()}
     lines |= {" ".join(["metric", each.name, each.type, *each.labels]) for group in METRICS.values() for each in group}

@@ -1,7 +1,11 @@
+import math
+import random
+
 import pytest
 
 from twin import TwinError, load_plant
-from twin.models.alarms import Alarms, alarm_settings
+from twin.models.alarms import ALARMS, Alarms, alarm_settings
+from twin.models.control.causes import Cause
 from twin.models.control.faceplate import Faceplate
 from twin.models.errors import RefusedError
 from twin.models.plants.catalogue import preset_names
@@ -78,3 +82,26 @@ def test_a_preset_at_rest_has_no_alarm(preset):
 def test_bad_settings_are_explained(table, message):
     with pytest.raises(TwinError, match=message):
         alarm_settings(TANK, table)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_passing_over_calm_samples_changes_no_alarm(seed):
+    rng, plant = random.Random(seed), load_plant("conical-tank")
+    table = {"deviation_delay": 2, "off": rng.sample([each.key for each in ALARMS], rng.randrange(4))}
+    quick, plain = (Alarms(alarm_settings(plant, table)) for _ in range(2))
+    faceplate, pv = Faceplate(plant, 116, 50), 116.0
+    for sample in range(600):
+        if rng.random() < 0.1:
+            limits = [each.limit for each in plain.values() if each.limit]
+            pv = rng.choice([None, faceplate.sp, faceplate.sp, rng.uniform(0, 245), rng.choice(limits)])
+        if rng.random() < 0.05:
+            faceplate.sp = rng.choice([116, pv or 116, math.nan])
+        if rng.random() < 0.05:
+            faceplate.causes = {rng.choice(list(Cause))} if rng.random() < 0.3 else set()
+        quick.observe(pv, faceplate, sample / 2)
+        for alarm in plain.values():
+            if watches := alarm.definition.watches:
+                alarm.observe(watches(pv, faceplate), sample / 2)
+        assert [(each.active, each.revision) for each in quick.values()] == [
+            (each.active, each.revision) for each in plain.values()
+        ]
