@@ -11,7 +11,7 @@ from twin.models.fitting.experiment import MIN_SAMPLES, Experiment
 from twin.models.fitting.replay import Replay, needed_guidance
 from twin.models.fitting.search import Fit, Search
 from twin.models.fitting.selection import look_alikes, simplest
-from twin.models.fitting.uncertainty import correlation_length, standard_errors
+from twin.models.fitting.uncertainty import correlation_length, correlations, standard_errors
 from twin.models.fitting.unknowns import Bounds, Unknown, changes, plant_unknowns, start_unknowns
 from twin.models.plants.plant import Plant
 from twin.models.series import Series, rms
@@ -52,6 +52,8 @@ class Calibrated:
     estimates: list[FittedValue]
     comparison: Match
     doubts: list[str]
+    correlation: Series
+    """Between the errors of the estimates that have one, in their order."""
 
 
 def calibrate(
@@ -92,7 +94,8 @@ def calibrate(
     calibrated = _servable(plant, {each.unknown.name: each.value for each in estimates}, experiment)
     comparison = _compare(calibrated, experiment, guidance, values[len(parameters) :])
     progress(1.0)
-    return Calibrated(calibrated, estimates, comparison, _doubts(estimates, jacobian, best, comparison))
+    correlation = correlations(jacobian[:, search.places(sorted(best.free))])[: len(best.free), : len(best.free)]
+    return Calibrated(calibrated, estimates, comparison, _doubts(estimates, jacobian, best, comparison), correlation)
 
 
 def validate(plant: Plant, experiment: Experiment) -> Match:

@@ -15,6 +15,15 @@ def standard_errors(jacobian: Series, residuals: Series) -> Series:
     return np.where(sizes > 0, np.sqrt(variance * spread) / np.maximum(sizes, 1e-100), np.inf)
 
 
+def correlations(jacobian: Series) -> Series:
+    """Between the errors of the values that were fitted, with a row and a column for each of its columns."""
+    sizes = np.linalg.norm(jacobian, axis=0)
+    _, strengths, directions = np.linalg.svd(jacobian / np.where(sizes > 0, sizes, 1), full_matrices=False)
+    root = directions / np.maximum(strengths, 1e-8)[:, None]
+    root /= np.linalg.norm(root, axis=0)
+    return np.where(np.eye(len(sizes)), 1.0, root.T @ root).clip(-1, 1)
+
+
 def correlation_length(residuals: Series) -> float:
     """In samples: the autocorrelation, summed both ways until it first falls to zero. It is 1 for white noise."""
     spectrum = np.abs(np.fft.rfft(residuals - residuals.mean(), 2 * len(residuals))) ** 2

@@ -20,6 +20,7 @@ STEPS = {"setpoints": [(5, 130)], "loads": [(100, -10)], "duration": 200}
 LIVE_TYPES = ("AsyncLivePlant", "LivePlant", "Server")
 """They hold no figures, and exist only inside a `with` block."""
 BY_USERS_NAMES = {"loops", "parameters", "initial_state", "skipped", "states", "calibrate.uncertainty"}
+BY_USERS_NAMES |= {"calibrate.correlation", "calibrate.correlation.NAME"}
 """Objects whose keys come from the plant, and are no part of the format."""
 
 

@@ -39,6 +39,7 @@ class Calibration:
         plant: The calibrated plant.
         parameters: The value of every parameter and of the dead time, in the plant's units.
         uncertainty: The standard error of each parameter that was changed.
+        correlation: Between the errors of those parameters, from -1 to 1, as `correlation[one][other]`.
         initial_state: The estimated state at the log's first sample.
         rmse: The error of the fit, in the PV's unit.
         validation_rmse: The error on the second log, or None without one.
@@ -67,6 +68,11 @@ class Calibration:
     @property
     def uncertainty(self) -> dict[str, float]:
         return {each.unknown.name: float(each.error) for each in self.found.estimates if each.error is not None}
+
+    @property
+    def correlation(self) -> dict[str, dict[str, float]]:
+        names, rows = list(self.uncertainty), self.found.correlation.tolist()
+        return {name: dict(zip(names, row, strict=True)) for name, row in zip(names, rows, strict=True)}
 
     @property
     def initial_state(self) -> dict[str, float]:

@@ -9,7 +9,7 @@ from twin.output.console import console, new_table
 
 def calibration_json(result: Calibration) -> dict[str, Any]:
     keys = ("parameters", "uncertainty", "initial_state", "rmse", "validation_rmse", "free_run", "warnings")
-    return {key: getattr(result, key) for key in keys}
+    return {key: getattr(result, key) for key in (*keys, "correlation")}
 
 
 def print_calibration(result: Calibration) -> None:
