@@ -1,0 +1,1 @@
+"""Work on every core, or on a user's own executor."""
