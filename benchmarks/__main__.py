@@ -4,11 +4,12 @@ import argparse
 import asyncio
 import logging
 
-from benchmarks import harris, history, load, lockstep, offline, plugin, startup, watching
+from benchmarks import harris, history, load, lockstep, offline, plugin, startup, studies, watching
 from benchmarks.method import HEADER
 
 SUITES = {
     "offline": offline.rows,
+    "studies": studies.rows,
     "lockstep": lockstep.rows,
     "plugin": plugin.rows,
     "startup": startup.rows,

@@ -13,6 +13,7 @@ _FLAGS = (
     "time|sp|pv|op|mv|sample-time|time-unit|date-order|decimal|sheet|model|two-point|zones|fit|op-limits|dead-time|out"
     "|op-before|step"
     "|inputs|outputs"
+    "|samples|ranges|uncertainty|workers"
     "|user|password-file|certificate|private-key|server-certificate"
     "|host|port|metrics-port|modbus-port|speed|lockstep|secure|insecure|data-dir"
 )

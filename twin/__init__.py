@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from twin.analysis.assessment import assess as assess
     from twin.analysis.calibration import Calibration as Calibration
     from twin.analysis.calibration import calibrate as calibrate
+    from twin.analysis.comparison import compare as compare
     from twin.analysis.identification import Identification as Identification
     from twin.analysis.identification import identify as identify
     from twin.analysis.reading import read_log as read_log
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
     from twin.models.runs.result import Result as Result
     from twin.models.runs.scenario import Scenario as Scenario
     from twin.models.studies.comparison import Comparison as Comparison
-    from twin.models.studies.comparison import compare as compare
     from twin.models.studies.joint_tuning import MultiLoopTuning as MultiLoopTuning
     from twin.models.studies.loop_tuning import Tuning as Tuning
     from twin.models.studies.simulate import simulate as simulate
@@ -60,7 +60,7 @@ _HOMES = {
     "TwinError": "twin.models.errors",
     "assess": "twin.analysis.assessment",
     "calibrate": "twin.analysis.calibration",
-    "compare": "twin.models.studies.comparison",
+    "compare": "twin.analysis.comparison",
     "connect": "twin.live.connecting",
     "identify": "twin.analysis.identification",
     "load_plant": "twin.models.plants.catalogue",

@@ -1,10 +1,11 @@
 """A plant that is not quite the one that was tuned for."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,14 @@ Mismatch = Mapping[str, float]
 """Percent by name. All act together."""
 Mismatches = Mismatch | str | float | Iterable[Mismatch | str | float]
 
-_PERCENT = re.compile(r"(±|\+-|[-+]?)([0-9]{1,4}(?:\.[0-9]{1,6})?) ?%?")
+PERCENT = re.compile(r"(±|\+-|[-+]?)([0-9]{1,4}(?:\.[0-9]{1,6})?) ?%?")
+_POSITIVE = (0.0, math.inf)
+
+
+class Variable(NamedTuple):
+    nominal: float
+    unit: str
+    limits: tuple[float, float]
 
 
 def cases_of(given: Any, plant: Plant) -> list[Mismatch]:
@@ -41,12 +49,12 @@ def cases_of(given: Any, plant: Plant) -> list[Mismatch]:
 
 def parse_mismatch(text: str, plant: Plant) -> list[Mismatch]:
     """Read "gain=10,lags=-10", "ua=+-20" (two cases), or a bare percentage for the papers' usual cases."""
-    if bare := _PERCENT.fullmatch(text.strip()):
+    if bare := PERCENT.fullmatch(text.strip()):
         return usual_mismatches(plant, float(bare[2]))
     choices: dict[str, tuple[float, ...]] = {}
     for item in text.split(","):
         name, _, amount = (part.strip() for part in item.partition("="))
-        if not (match := _PERCENT.fullmatch(amount)) or name in choices or len(choices) == MAX_NAMES:
+        if not (match := PERCENT.fullmatch(amount)) or name in choices or len(choices) == MAX_NAMES:
             raise InputError(f"{text!r:.60} is not up to {MAX_NAMES} different NAME=PERCENT, such as gain=10,lags=-10")
         size = float(match[2])
         choices[name] = (size, -size) if match[1] in ("±", "+-") else (-size if match[1] == "-" else size,)
@@ -84,22 +92,45 @@ def mismatched(plant: Plant, mismatch: Mismatch) -> Plant:
             raise InputError(f"the plant has no {name!r:.60} to mismatch; {suggest(name[:60], _names(plant))}")
         if not -100 < percent < 10_000:
             raise InputError(f"a mismatch should be between -100 and 10000 %, not {percent:g}")
-    factors = {name: 1 + percent / 100 for name, percent in mismatch.items()}
-    changes: dict[str, object] = {"operating_point": plant.operating_point}
-    if "dead_time" in factors:
-        changes["dead_time"] = plant.dead_time * factors.pop("dead_time")
+    known = variables(plant)
+    try:
+        return with_values(plant, {name: known[name].nominal * (1 + size / 100) for name, size in mismatch.items()})
+    except InputError as error:
+        raise InputError(f"with {describe(mismatch)}: {error}") from None
+
+
+def variables(plant: Plant) -> dict[str, Variable]:
+    """All that can differ in a plant. A transfer function's `lags` and `zeros` are factors on its time constants."""
+    found = {
+        each.name: Variable(plant.parameter(each.name), each.unit, plant.parameter_limits(each.name))
+        for each in plant.tunable_parameters()
+    }
+    found["dead_time"] = Variable(plant.dead_time, "s", (0.0, math.inf))
     if isinstance(plant, TransferFunction):
         model = plant.linearise(plant.operating_point)
+        lags = sorted((1 / abs(pole) for pole in model.poles if pole), reverse=True)
+        shape = {"lags": Variable(1.0, "", _POSITIVE), "zeros": Variable(1.0, "", _POSITIVE)}
+        shape |= {f"lag{place}": Variable(lag, "s", _POSITIVE) for place, lag in enumerate(lags, 1)}
+        shape["gain"] = Variable(model.gain, "", _POSITIVE if model.gain > 0 else (-math.inf, 0.0))
+        found |= {name: shape[name] for name in _names(plant) if name in shape}
+    return found
+
+
+def with_values(plant: Plant, values: Mapping[str, float]) -> Plant:
+    """The plant with other values of some of its `variables`, at rest at the same PV."""
+    parameters = {each.name: values[each.name] for each in plant.tunable_parameters() if each.name in values}
+    changes: dict[str, object] = {"operating_point": plant.operating_point, "parameters": parameters}
+    if "dead_time" in values:
+        changes["dead_time"] = values["dead_time"]
+        parameters.pop("dead_time", None)
+    if isinstance(plant, TransferFunction):
+        model, known = plant.linearise(plant.operating_point), variables(plant)
+        factors = {name: value / known[name].nominal for name, value in values.items() if name != "dead_time"}
         num = _stretch(plant.num, [factors.get("zeros", 1.0)] * len(model.zeros))
         each = [factors.get("lags", 1.0) * factors.get(f"lag{place}", 1.0) for place in range(1, len(model.poles) + 1)]
         changes |= {"num": [factors.get("gain", 1.0) * value for value in num], "den": _stretch(plant.den, each)}
-    else:
-        changes["parameters"] = {name: plant.parameter(name) * factor for name, factor in factors.items()}
-    try:
-        changed = plant.changed(changes)
-        changed.resting_op()
-    except InputError as error:
-        raise InputError(f"with {describe(mismatch)}: {error}") from None
+    changed = plant.changed(changes)
+    changed.resting_op()
     return changed
 
 

@@ -17,10 +17,12 @@ from tests.harness.in_process import run_json
 
 LAG = "2*exp(-s)/(10s+1)"
 STEPS = {"setpoints": [(5, 130)], "loads": [(100, -10)], "duration": 200}
+WIDE_VALVES = "valve_coefficient=5:30"
+"""Some of its plants cannot start."""
 LIVE_TYPES = ("AsyncLivePlant", "LivePlant", "Server")
 """They hold no figures, and exist only inside a `with` block."""
 BY_USERS_NAMES = {"loops", "parameters", "initial_state", "skipped", "states", "calibrate.uncertainty"}
-BY_USERS_NAMES |= {"calibrate.correlation", "calibrate.correlation.NAME"}
+BY_USERS_NAMES |= {"calibrate.correlation", "calibrate.correlation.NAME", "compare.spread.controllers"}
 """Objects whose keys come from the plant, and are no part of the format."""
 
 
@@ -53,6 +55,7 @@ def examples():
         twin.tune("conical-tank", kc=2, ti=50, td=1, lead=1, lag=2, sp_lag=3),
         twin.tune("wood-berry"),
         twin.compare(LAG, "simc", mismatches=0),
+        twin.compare("conical-tank", "default", samples=3, ranges=WIDE_VALVES, scenario=twin.Scenario(duration=20)),
         twin.read_log(run.to_frame()),
         twin.identify(staircase(), zones=True),
         twin.calibrate("conical-tank", run.to_frame(), fit="valve_coefficient", starts=1),
@@ -118,6 +121,18 @@ def json_keys():
             ("tune", "conical-tank", "--kc", 2, "--ti", 50, "--td", 1, "--lead", 1, "--lag", 2, "--sp-lag", 3),
             ("tune", "wood-berry"),
             ("compare", LAG, "--rules", "simc", "--mismatch", 0),
+            (
+                "compare",
+                "conical-tank",
+                "--rules",
+                "default",
+                "--samples",
+                3,
+                "--ranges",
+                WIDE_VALVES,
+                "--duration",
+                20,
+            ),
             ("identify", stairs, "--zones"),
             ("identify", stairs, "--model", "second-order"),
             ("calibrate", "conical-tank", run, "--fit", "valve_coefficient", "--starts", 1),

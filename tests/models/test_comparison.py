@@ -51,6 +51,14 @@ def test_controllers_are_tuned_for_the_nominal_plant_and_an_unstable_loop_is_mar
     assert [trial.ms for trial in study.trials[1:]] == [pytest.approx(1.4, rel=1e-3), None, None]
 
 
+def test_a_start_from_empty_is_planned_by_the_model_and_not_by_the_mismatched_plant():
+    """A fault changes the plant behind the controller's back too."""
+    tank, fill = load_plant("conical-tank", initial={"level": 0}, dead_time=0), Scenario(((0, 116),), duration=100)
+    narrow = {"parameters": {"valve_coefficient": 0.7 * tank.parameter("valve_coefficient")}}
+    found = compare(tank, "default", mismatches="valve_coefficient=-30", scenario=fill).trials[1].result.scores
+    assert found.iae == pytest.approx(simulate(tank, None, fill, narrow).scores.iae, rel=1e-6)
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [

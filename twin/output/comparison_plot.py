@@ -1,6 +1,5 @@
 """The plot of a comparison: a column for each test, a row for each plant, and the nominal outputs below."""
 
-import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -11,14 +10,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from twin.models.plants.mismatch import describe
-from twin.models.studies.comparison import TITLES, Comparison, Trial
+from twin.models.studies.comparison import Comparison
+from twin.models.studies.contest import TITLES, Trial
 from twin.output.plots import SP_COLOUR, Plot, label, output_label, style
+from twin.output.spread_plot import spread_figure
+from twin.output.time_axis import time_of_interest
 
 MAX_PLANTS = 7
 DASHES = ("-", "--", "-.")
 
 
 def comparison_figure(comparison: Comparison) -> Figure:
+    if comparison.spread and comparison.population:
+        return spread_figure(comparison, comparison.spread, comparison.population)
     plant, names = comparison.plant, comparison.labels
     tests = list(dict.fromkeys(trial.test for trial in comparison.trials))
     plants = list(dict.fromkeys(describe(trial.mismatch) for trial in comparison.trials))[:MAX_PLANTS]
@@ -36,7 +40,9 @@ def comparison_figure(comparison: Comparison) -> Figure:
             label(panel, "PV", plant.pv.unit)
         _draw(column[-1], [trial for trial in of_test if not trial.mismatch], names, "op", "Output, nominal")
         label(column[-1], *output_label(plant))
-        column[-1].set(xlabel="Time (s)", xlim=(0, _time_of_interest(of_test)))
+        column[-1].set(
+            xlabel="Time (s)", xlim=(0, time_of_interest([_series(each, "pv") for each in of_test], test, 2 / 3))
+        )
     handles = grid[-1, 0].get_lines()
     for text in figure.legend(handles, names, loc="outside lower center", ncols=6, frameon=False).get_texts():
         text.set_parse_math(False)
@@ -63,16 +69,6 @@ def _extent(trial: Trial, signal: str) -> tuple[float, float]:
     values = np.append(_series(trial, signal)[1], _series(trial, "sp")[1] if signal == "pv" else [])
     trimmed = 0.5 if signal == "op" and not trial.result.plant.has_spans else 0.0
     return float(np.nanpercentile(values, trimmed)), float(np.nanpercentile(values, 100 - trimmed))
-
-
-def _time_of_interest(trials: Sequence[Trial]) -> float:
-    """A little beyond where most loops have come to rest. One slow loop would squeeze the rest into a corner."""
-    ends = []
-    for trial in trials:
-        times, values = _series(trial, "pv")
-        (moving,) = np.nonzero(abs(values - values[-1]) > 0.02 * np.ptp(values))
-        ends.append(times[moving[-1]] if len(moving) and trial.test != "scenario" else math.inf)
-    return float(min(1.5 * sorted(ends)[len(ends) * 2 // 3], times[-1])) or 1.0
 
 
 def _series(trial: Trial, signal: str) -> tuple[np.ndarray, np.ndarray]:

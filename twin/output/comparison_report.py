@@ -1,6 +1,7 @@
 """A comparison, as tables, JSON or CSV."""
 
 import csv
+from dataclasses import asdict
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -8,9 +9,11 @@ from typing import Any
 from twin.models.digits import fixed, number
 from twin.models.errors import InputError
 from twin.models.plants.mismatch import describe
-from twin.models.studies.comparison import TITLES, Comparison, Trial
+from twin.models.studies.comparison import Comparison
+from twin.models.studies.contest import TITLES, Trial
 from twin.models.studies.entrants import DEFAULT
 from twin.output.console import console, new_table
+from twin.output.spread_report import print_spread
 
 
 def comparison_json(comparison: Comparison) -> dict[str, Any]:
@@ -20,6 +23,8 @@ def comparison_json(comparison: Comparison) -> dict[str, Any]:
         "controllers": [_controller(comparison, name) for name in comparison.designs],
         "results": [trial.row() for trial in comparison.trials],
         "skipped": dict(comparison.skipped),
+        "spread": comparison.spread and asdict(comparison.spread),
+        "warnings": comparison.warnings,
     }
 
 
@@ -27,6 +32,9 @@ def write_csv(comparison: Comparison, path: Path) -> None:
     rows = [trial.row() for trial in comparison.trials]
     try:
         with path.open("w", encoding="utf-8", newline="") as file:
+            if comparison.spread:
+                comparison.to_frame().to_csv(file, index=False, lineterminator="\n")
+                return
             writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
             writer.writeheader()
             writer.writerows(rows)
@@ -47,6 +55,8 @@ def print_comparison(comparison: Comparison) -> None:
         _print_trials(f"{TITLES[test]}, {plant}", list(trials))
     if any(trial.went_safe for trial in comparison.trials):
         console.print("* The loop tripped, and its output was forced.")
+    if comparison.spread:
+        print_spread(comparison.spread)
     for name, reason in comparison.skipped.items():
         console.print(f"Left out, {name}: {reason.removeprefix(f'{name}: ')}")
 
