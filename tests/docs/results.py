@@ -103,7 +103,8 @@ def live_attributes():
 def frame_columns():
     for name, example in _typed_examples():
         for column in example.to_frame().columns if "to_frame" in result_types()[name] else ():
-            yield name, f"LOOP.{column.partition('.')[2]}" if "." in column else column
+            first, dot, last = column.partition(".")
+            yield name, "plant.NAME" if dot and first == "plant" else f"LOOP.{last}" if dot else column
 
 
 @cache
