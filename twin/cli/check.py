@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from dataclasses import asdict
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit
@@ -15,7 +16,7 @@ from twin.models.tables import suggest
 from twin.output.check_report import print_comparison, print_inspection
 from twin.output.console import print_json
 from twin.servers.backends.inspection import inspect_rig
-from twin.servers.config import load_config
+from twin.servers.config import load_equipment
 
 USAGE = "CONFIG.toml [NAME...] | URL NAME [URL] NAME"
 
@@ -37,8 +38,7 @@ def check(
 def _inspect(file: str, names: list[str], json: bool) -> bool:
     if not file.lower().endswith(".toml"):
         raise InputError(f"give {USAGE}")
-    plants = load_config([file], {}).plants
-    rigs = {each.name: (hookup, each.loops) for each in plants if (hookup := each.bridge or each.io)}
+    rigs = {each.name: (each.hookup, each.loops) for each in load_equipment(Path(file)) if each.hookup}
     if not rigs:
         raise InputError(f"{file} is valid, but has no rig to read: no plant has a bridge or io table")
     if unknown := [name for name in names if name not in rigs]:

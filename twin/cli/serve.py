@@ -1,6 +1,7 @@
 """`twin serve`"""
 
 from asyncio import Event
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,6 +14,8 @@ from twin.servers import service
 from twin.servers.config import ServerTable, load_config
 from twin.servers.storage.folders import default_data_dir
 from twin.servers.watched_loop import WatchedLoop
+
+MAX_LISTED = 20
 
 DataDirOption = Annotated[Path | None, Option(metavar="DIR", help="The server's; by default that of port 4840.")]
 
@@ -39,6 +42,9 @@ class ServerOptions:
     ] = None
     secure: Annotated[bool, Option("--secure", help="Ask for encryption, a trusted certificate and a login.")] = False
     insecure: Annotated[bool, Option("--insecure", help="Listen beyond loopback with no security.")] = False
+    shard: Annotated[
+        str | None, Option(metavar="I/N", help="Serve part I of N of the plants. I counts from 0; part 0 has the rigs.")
+    ] = None
 
     def table(self) -> dict[str, Any]:
         given = {**asdict(self), "data_dir": self.data_dir and self.data_dir.expanduser().absolute()}
@@ -60,13 +66,13 @@ def serve(
             kinds = {
                 name: "watched" if isinstance(loop, WatchedLoop) else loop.kind for name, loop in served.loops.items()
             }
-            plants = ", ".join(f"{name} ({kind})" for name, kind in kinds.items())
             devices = ", ".join(f"device {number} is {name}" for number, name in enumerate(served.modbus_devices, 1))
             lines = {
                 "OPC UA": served.url,
                 "Metrics": served.metrics_url,
                 "Modbus": served.modbus_url and f"{served.modbus_url} ({devices})",
-                "Plants": plants,
+                "Shard": config.server.shard,
+                "Plants": _listed(kinds),
                 "Data": served.data_dir or "in memory only; give --data-dir to keep it",
                 "Secure": served.thumbprint and f"certificate {served.thumbprint}",
             }
@@ -75,3 +81,11 @@ def serve(
         served.require_left_safe()
 
     run_until_stopped(job)
+
+
+def _listed(kinds: Mapping[str, str]) -> str:
+    """Twins are left out of a long list, so that it does not push the addresses off the screen."""
+    twins = [name for name, kind in kinds.items() if kind == "twin"]
+    left_out = set(twins[MAX_LISTED:])
+    shown = ", ".join(f"{name} ({kind})" for name, kind in kinds.items() if name not in left_out)
+    return f"{shown}, and {len(left_out)} more" if left_out else shown or "none"

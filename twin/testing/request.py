@@ -76,6 +76,8 @@ def read_request(item: pytest.Item, parameter: object) -> Wanted:
     folders = [_locate(each, item) for each in marked]
     tables = {NAME: marked[0]} if len(marked) == 1 else _by_name(marked)
     config = parse_config({"server": server, "plants": tables}, folders[0])
+    if [plant.name for plant in config.plants] != list(tables):
+        raise InputError("a marker is one plant, so it takes no `count`; give a marker for each")
     plants = zip(config.plants, marked, wishes, strict=True)
     return Wanted(config, [WantedPlant(plant, tuple(keys.keys() - {"model"}), *wish) for plant, keys, wish in plants])
 
