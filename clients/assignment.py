@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 
-from twin.clients.connection import Connection
+from twin.clients.connection import Connection, PlantHandle
 from twin.clients.live import LiveRun
 from twin.models.errors import InputError
 from twin.models.runs.scenario import Scenario
@@ -23,26 +23,34 @@ class Assignment:
         self.runs = [make(name, Scenario()) for name in names]
         self._is_settled = False
 
+    @property
+    def is_ready(self) -> bool:
+        return all(run.attached or run.over for run in self.runs)
+
     async def settle(self, connection: Connection) -> Sequence[LiveRun]:
-        if self._is_settled:
-            return self.runs
-        handles = await connection.loops(self._names)
+        """It is called on each new connection."""
+        if not self._is_settled:
+            shares = await self._share_steps(await connection.loops(self._names))
+            self.runs, self._is_settled = [self._make(*each) for each in shares.items()], True
+        return self.runs
+
+    async def _share_steps(self, handles: Sequence[PlantHandle]) -> dict[str, Scenario]:
+        """The scenario of each loop, in their order."""
         names = [handle.name for handle in handles]
         if len(set(names)) < len(names):
             raise InputError("a plant is named twice")
         known = {*names, *(handle.loop for handle in handles)}
         for name in self._scenarios.keys() - known - {WHOLE}:
             raise InputError(f"there are steps for {name!r:.60}, which is no loop of this run; {suggest(name, known)}")
-        runs = []
+        found: dict[str, Scenario] = {}
         for _, group in groupby(sorted(handles, key=lambda each: each.plant), lambda each: each.plant):
             members = list(group)
             loops = {each.loop: await each.definition() for each in members} if members[0].loop else {}
-            named = {each.loop: found for each in members if (found := self._steps_for(each.name, each.loop))}
+            named = {each.loop: steps for each in members if (steps := self._steps_for(each.name, each.loop))}
             whole = self._scenarios.get(WHOLE, Scenario())
             shares = share_out({WHOLE: whole, **named}, loops) if loops else {WHOLE: _over(named.get(WHOLE), whole)}
-            runs += [self._make(each.name, shares[each.loop]) for each in members]
-        self.runs, self._is_settled = sorted(runs, key=lambda run: names.index(run.name)), True
-        return self.runs
+            found |= {each.name: shares[each.loop] for each in members}
+        return {name: found[name] for name in names}
 
     def _steps_for(self, name: str, loop: str) -> Scenario | None:
         return self._scenarios.get(name) or (self._scenarios.get(loop) if loop else None)

@@ -31,7 +31,8 @@ log = logging.getLogger(__name__)
 
 RETRY_PAUSE = 0.25
 
-OnStart = Literal["auto", "keep"]
+OnStart = Literal["auto", "keep", "wait"]
+"""With "wait", the loop goes to Auto only when somebody else selects that."""
 OnExit = Literal["safe", "hold"]
 
 
@@ -62,7 +63,7 @@ class LiveRun:
         """Those that the loop has not been warned of yet."""
         self._follows_engineer = not (design.rule or design.kc or design.lambda_ or design.ms)
         self._started = self._touched = False
-        self._mode, self._waits = Mode.AUTO, ""
+        self._mode, self._waits = Mode.MANUAL if on_start == "wait" else Mode.AUTO, ""
         self._sp = math.nan
         self._sp_is_unsent = False
         self._changed_parameters: dict[str, Change] = {}
@@ -173,7 +174,7 @@ class LiveRun:
         for change in self._changed_parameters.values() if restarted else ():
             await _make(change, plant)
         self._touched = True
-        takes_over = not self._started and (self._on_start == "auto" or not chosen)
+        takes_over = not self._started and (self._on_start == "auto" or (self._on_start == "keep" and not chosen))
         if takes_over or (restarted and self._mode is Mode.AUTO):
             await plant.write("Mode", Mode.AUTO)
         elif restarted and self._mode is Mode.SAFE and Cause.TRIP not in await plant.causes():

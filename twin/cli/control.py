@@ -18,10 +18,12 @@ from twin.clients.assignment import Assignment
 from twin.clients.controlling import control_loops
 from twin.clients.live import LiveRun
 from twin.clients.metrics import CONTROLLER_METRICS
+from twin.clients.whole_server import WholeServer
 from twin.models.control.controller import name_of
 from twin.models.errors import InputError, TwinError
 from twin.models.plants.plant import ONLY
 from twin.models.runs.result import MultiLoopResult, Result
+from twin.models.runs.scenario import Scenario
 from twin.models.signals import Sample
 from twin.output.run_report import report_run, report_runs
 from twin.output.sample_file import WriteSample, sample_file
@@ -33,14 +35,20 @@ MAX_PLOTTED = 1_000_000
 
 def control(
     url: UrlArgument,
-    names: Annotated[list[str], Argument(metavar="NAME...", help="Plants on the server, or loops such as quad.left.")],
     controller: ControllerOptions,
     scenario: ScenarioOptions,
     output: OutputOptions,
     login: LoginOptions,
+    names: Annotated[
+        list[str] | None, Argument(metavar="NAME...", help="Plants on the server, or loops such as quad.left.")
+    ] = None,
+    all_: Annotated[
+        bool, Option("--all", help="Every loop that no PLC controls. Rigs go to Auto only with --on-start auto.")
+    ] = False,
     on_start: Annotated[
-        Literal["auto", "keep"], Option(help="Select Auto, or keep a Manual or Safe that somebody has chosen.")
-    ] = "auto",
+        Literal["auto", "keep"] | None,
+        Option(help="Select Auto, as by default, or keep a Manual or Safe that somebody has chosen."),
+    ] = None,
     on_exit: Annotated[
         Literal["safe", "hold"], Option(help="Leave the loop Safe, or in Manual with its output held.")
     ] = "safe",
@@ -51,6 +59,9 @@ def control(
 
     It runs for --duration, or until Ctrl-C. It waits for a server that is not up, and resumes after a restart.
     """
+    names = names or []
+    if bool(names) == all_:
+        raise InputError("name the plants to control, or give --all" + ", but not both" * all_)
     if len(set(names)) < len(names):
         raise InputError("a plant is named twice")
     is_one_plant = len({name.partition(".")[0] for name in names}) == 1
@@ -73,16 +84,19 @@ def control(
     def loop_of(name: str) -> str:
         return name.partition(".")[2] if len(work.runs) > 1 else ONLY
 
-    work = Assignment(
-        names, steps, lambda name, own: LiveRun(name, design, own, partial(record, name), on_exit, on_start)
-    )
+    def make(name: str, own: Scenario, waits: bool = False) -> LiveRun:
+        return LiveRun(name, design, own, partial(record, name), on_exit, "wait" if waits else on_start or "auto")
+
+    work = WholeServer(steps, make, rigs_wait=on_start != "auto") if all_ else Assignment(names, steps, make)
 
     async def job(stop: Event) -> None:
         async with AsyncExitStack() as stack:
             if metrics_port is not None:
                 await _serve_metrics(stack, work, metrics_host, metrics_port)
             favour_scans()
-            await control_loops(work, connector, stop)
+            await (
+                work.control(connector, stop) if isinstance(work, WholeServer) else control_loops(work, connector, stop)
+            )
 
     with files:
         run_until_stopped(job)
@@ -91,7 +105,7 @@ def control(
         for live in work.runs
         if (run := live.run)
     }
-    if not results:
+    if not results and not (isinstance(work, WholeServer) and work.found_nothing):
         raise TwinError(f"stopped before {url} could be reached")
     if not is_one_plant:
         report_runs(results, output.json)
@@ -113,9 +127,7 @@ class _Labelled:
 
 
 async def _serve_metrics(stack: AsyncExitStack, work: Assignment, host: str, port: int) -> None:
-    def ready() -> bool:
-        return all(live.attached or live.over for live in work.runs)
-
+    sources = [Source(CONTROLLER_METRICS, _Labelled(work))]
     with listening(host, port, "--metrics-port"):
-        port = await stack.enter_async_context(expose([Source(CONTROLLER_METRICS, _Labelled(work))], ready, host, port))
+        port = await stack.enter_async_context(expose(sources, lambda: work.is_ready, host, port))
     logging.getLogger(__name__).info("metrics at http://%s/metrics", authority(host, port))
