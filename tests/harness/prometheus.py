@@ -8,7 +8,7 @@ import urllib.error
 from contextlib import asynccontextmanager
 from urllib.parse import urlencode, urlsplit
 
-from tests.harness.deployment import DEPLOY
+from tests.harness.deployment import DEPLOY, read_yaml
 from tests.harness.outside import program
 from tests.harness.processes import Process, free_port
 from tests.harness.scraping import fetch
@@ -46,10 +46,14 @@ class Prometheus:
 
 
 @asynccontextmanager
-async def prometheus(folder, urls):
+async def prometheus(folder, urls, job=None):
+    """A `job` takes the place of the shipped one, and must find as many targets as there are `urls`."""
     binary, port, log = program("prometheus"), free_port(), folder / "log"
     shutil.copytree(DEPLOY / "prometheus", folder, ignore=shutil.ignore_patterns("targets*"))
     (folder / "targets.yml").write_text(json.dumps([{"targets": [urlsplit(url).netloc for url in urls]}]))
+    if job:
+        config = {**read_yaml("prometheus/prometheus.yml"), "scrape_configs": [job]}
+        (folder / "prometheus.yml").write_text(json.dumps(config))
     flags = {
         "config.file": folder / "prometheus.yml",
         "storage.tsdb.path": folder / "data",

@@ -1,0 +1,19 @@
+# What one pod needs for 500 loops at 10 Hz. The memory limits leave room for a full shard of 1000.
+# There is no CPU limit, since a throttled server would scan late.
+apiVersion: apps/v1
+kind: StatefulSet
+metadata:
+  name: process-twin
+spec:
+  template:
+    spec:
+      initContainers:
+        - name: server
+          resources:
+            requests: { cpu: 1000m, memory: 300M }
+            limits: { memory: 900M }
+      containers:
+        - name: controller
+          resources:
+            requests: { cpu: 500m, memory: 200M }
+            limits: { memory: 600M }
