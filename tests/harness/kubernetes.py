@@ -13,14 +13,17 @@ from pathlib import Path
 import yaml
 
 from tests.harness.deployment import passes
-from tests.harness.outside import program
+from tests.harness.outside import missing, program
 from tests.harness.processes import Process, free_port
 from tests.harness.scraping import fetch
 from tests.harness.waiting import until
 
 
 def render(folder):
-    return list(yaml.safe_load_all(passes(program("kubectl"), "kustomize", "--kubeconfig", os.devnull, folder)))
+    kubectl = program("kubectl")
+    if "google-cloud-sdk" in Path(kubectl).resolve().parts:
+        missing(f"{kubectl} is a wrapper that may ask a cluster for its version; put a plain kubectl first on the PATH")
+    return list(yaml.safe_load_all(passes(kubectl, "kustomize", "--kubeconfig", os.devnull, folder)))
 
 
 def of_kind(objects, kind):
