@@ -14,12 +14,16 @@ setup: .venv/installed
 demo: setup
 	$(BIN)/twin demo
 
+# The tests start hundreds of processes. Each should find its bytecode cached, and start no threads that spin.
+test: export PYTHONDONTWRITEBYTECODE =
+test: export OPENBLAS_NUM_THREADS = 1
 test: setup
 	$(BIN)/pytest --numprocesses 3 $(TESTS)
 
 soak: setup
 	TWIN_SOAK=full $(BIN)/pytest --numprocesses 2 -rP --show-capture=stdout tests/soak
 
+benchmark: export PYTHONDONTWRITEBYTECODE =
 benchmark: setup
 	$(BIN)/python -m benchmarks
 

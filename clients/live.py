@@ -12,6 +12,7 @@ from functools import lru_cache, partial
 from time import monotonic
 from typing import Literal
 
+from twin.clients.cautioning import Cautioning
 from twin.clients.connection import PlantHandle
 from twin.clients.cycle import Cycle
 from twin.clients.errors import UnreachableError
@@ -21,7 +22,6 @@ from twin.models.control.causes import Cause
 from twin.models.design import Design, Resolved
 from twin.models.errors import InputError, RefusedError
 from twin.models.plants.description import LoopDescription
-from twin.models.runs.cautions import Stretch, cautions, crossed, unstable_stretches, unstable_text
 from twin.models.runs.run import Run
 from twin.models.runs.scenario import Change, Scenario
 from twin.models.signals import AUTO, MANUAL, SAFE, Mode, Sample, Status
@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 
 RETRY_PAUSE = 0.25
 
-_resolved, _cautions = lru_cache(maxsize=64)(resolve), lru_cache(maxsize=64)(cautions)
+_resolved = lru_cache(maxsize=64)(resolve)
 """A fleet has many loops of each kind."""
 
 OnStart = Literal["auto", "keep", "wait"]
@@ -65,8 +65,7 @@ class LiveRun:
         self._request = design
         self._design: Resolved
         self._scenario, self._sink, self._on_exit = scenario, record, on_exit
-        self._unstable: list[Stretch] = []
-        """Those that the loop has not been warned of yet."""
+        self._cautioning: Cautioning
         self._follows_engineer = not (design.rule or design.kc or design.lambda_ or design.ms)
         self._started = self._touched = False
         self._mode, self._waits = MANUAL if on_start == "wait" else AUTO, ""
@@ -129,28 +128,22 @@ class LiveRun:
         return self.run
 
     def _caution(self, definition: LoopDescription) -> None:
-        for caution in _cautions(definition, self._design):
-            log.warning("%s: %s", self.name, caution)
-        self._unstable = list(unstable_stretches(definition, self._design))
+        self._cautioning = Cautioning(self.name, definition, self._design)
         if self._scenario.setpoints:
-            self._caution_on_the_way(definition, [sp for _, sp in self._scenario.setpoints])
+            self._cautioning.on_the_way([sp for _, sp in self._scenario.setpoints])
 
     def _record(self, sample: Sample) -> None:
         """Where a served loop starts, and where an operator sends it, is known only from its samples."""
-        if self._unstable and self.run and sample.pv is not None and sample.mode is AUTO:
-            self._caution_on_the_way(self.run.plant, [sample.pv, sample.sp])
+        if self._cautioning.unstable and sample.pv is not None and sample.mode is AUTO:
+            self._cautioning.on_the_way([sample.pv, sample.sp])
         self._sink(sample)
-
-    def _caution_on_the_way(self, definition: LoopDescription, pvs: list[float]) -> None:
-        for stretch in crossed(self._unstable, pvs):
-            self._unstable.remove(stretch)
-            log.warning("%s: %s, which is on this run's way", self.name, unstable_text(definition, [stretch]))
 
     async def _drive(self, plant: PlantHandle, board: Switchboard, stop: asyncio.Event) -> None:
         try:
-            if not stop.is_set():
-                async with board.setting_up:
+            async with board.setting_up:
+                if not stop.is_set():
                     await self._resume(plant)
+            if not stop.is_set():
                 await self.start.attend()
                 await self._answer_samples(plant, board, stop)
                 await self.end.attend()

@@ -16,7 +16,6 @@ _FLAGS = (
     "|samples|ranges|uncertainty|workers"
     "|user|password-file|certificate|private-key|server-certificate"
     "|host|port|metrics-port|modbus-port|speed|lockstep|secure|insecure|data-dir"
-    "|shard"
 )
 _VALUE = r"\d|s|min|dmy|mdy|comma|point|integrating"
 # The user's own text in quotes, and a command for the user to run, are matched only to be passed over.

@@ -150,7 +150,8 @@ def test_mistakes_are_explained(server, message):
 
 
 async def test_an_empty_shard_runs_and_is_healthy(tmp_path):
-    async with twin.serve(rig=RIG, shard="1/2", data_dir=tmp_path) as server, connect(server.url) as connection:
+    (path := tmp_path / "site.toml").write_text(tomli_w.dumps({"server": {"shard": "1/2"}, "plants": {"rig": RIG}}))
+    async with twin.serve(path, data_dir=tmp_path / "data") as server, connect(server.url) as connection:
         assert await connection.plant_names() == []
         assert await fetch(server.metrics_url.replace("metrics", "readyz")) == "200 OK\n"
         assert "twin_storage_up 1" in await fetch(server.metrics_url)

@@ -45,7 +45,6 @@ def serve(
     data_dir: str | Path | None = None,
     secure: bool | None = None,
     insecure: bool | None = None,
-    shard: str | None = None,
     **plants: Any,
 ) -> Block[Server, Server]:
     """Serve twins and rigs for a `with` or `async with` block. When it ends, every rig gets its safe output.
@@ -61,7 +60,6 @@ def serve(
         data_dir: The folder for history, state and users. Without it and without a `port`, nothing is written to disk.
         secure: Ask for encryption, a trusted certificate and a login.
         insecure: Listen beyond loopback with no security.
-        shard: Serve only one part of the plants, such as "0/2" for the first of two.
         **plants: In place of a file, the plants by their names. Each is whatever `twin.load_plant` takes, or a
             dictionary with the keys of a plant's table.
 
@@ -76,7 +74,6 @@ def serve(
         "speed": speed,
         "secure": secure,
         "insecure": insecure,
-        "shard": shard,
         "host": host,
         "port": port,
         "metrics_port": metrics_port,
