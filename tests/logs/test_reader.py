@@ -34,21 +34,6 @@ def comma(value):
     return str(value).replace(".", ",")
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read_(content, needs_op=False, **hints):
-        path = tmp_path / "log.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        read_.notes = ""
-
-        def note(sentence):
-            read_.notes += f"{sentence}\n"
-
-        return reader.read_log(path, Hints(**hints), note, needs_op)
-
-    return read_
-
-
 def assert_is_the_record(log):
     assert np.column_stack([log.time, log.sp, log.pv, log.op]) == pytest.approx(np.array(ROWS), abs=1e-3)
 

@@ -22,6 +22,10 @@ class LogOptions:
     date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, Option(help="How to read 01/02/24.")] = None
     decimal: Annotated[Literal["point", "comma"] | None, Option(help="The decimal mark, where 1,234 hides it.")] = None
     sheet: Annotated[str | None, Option(metavar="NAME", help="Of a workbook; by default the longest.")] = None
+    op_before: Annotated[float | None, Option(metavar="VALUE", help="The output before the first row.")] = None
+    step: Annotated[
+        str | None, Option(metavar="T:OP,...", help="An output that was not logged: 30:50 is 50 from 30 s on.")
+    ] = None
 
 
 def tell(message: str) -> None:

@@ -1,6 +1,7 @@
 """Which column is which."""
 
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from twin.models.errors import InputError
 from twin.models.series import Series
 
 LISTED = 12
+MAX_OTHERS = 8
 
 
 def time_columns(columns: Sequence[Column], hints: Hints) -> list[Column]:
@@ -56,13 +58,18 @@ def _unnamed_time(columns: Sequence[Column], hints: Hints) -> list[Column]:
     return [column for column in even if column.index == 0]
 
 
-def signal_columns(columns: Sequence[Column], time: Sequence[Column], hints: Hints) -> dict[str, Column]:
-    """Those of "pv", "op" and "sp" that the user or a name settles."""
+def signal_columns(
+    columns: Sequence[Column], time: Sequence[Column], hints: Hints
+) -> tuple[dict[str, Column], list[Column]]:
+    """Those of "pv", "op" and "sp" that the user or a name settles, and the others that the user has named."""
     asked = {"pv": hints.pv, "op": hints.op, "sp": hints.sp}
     chosen = {role: _named(columns, hint, role) for role, hint in asked.items() if hint}
-    if len({*chosen.values(), *time}) < len(chosen) + len(time):
+    also = [_named(columns, hint, "") for hint in hints.also]
+    if hints.step:
+        del asked["op"]
+    if len({*chosen.values(), *time, *also}) < len(chosen) + len(time) + len(also):
         raise InputError("one column is given two roles; check --time, --sp, --pv and --op")
-    free = [column for column in columns if column not in time and column not in chosen.values()]
+    free = [column for column in columns if column not in (*time, *also, *chosen.values())]
     by_name = {column.name.lower(): column for column in free}
     if not chosen and {"input", "output"} <= set(by_name) and not _likeliest(free, "pv", None):
         raise InputError("input and output swap places between a plant and its controller; choose with --pv and --op")
@@ -75,11 +82,28 @@ def signal_columns(columns: Sequence[Column], time: Sequence[Column], hints: Hin
             free.remove(likely[0])
         elif likely and (role == "pv" or names.sureness(likely[0].name, role) > names.GUESS):
             raise InputError(f"the {role.upper()} could be {_listed(likely, 'or')}; choose with --{role}")
-    return chosen
+    return chosen, also
+
+
+def likely_inputs(columns: Sequence[Column]) -> list[Column]:
+    """Those that are named as outputs are, and then those that move least often. A clock or a counter is no signal."""
+
+    def rank(column: Column) -> tuple[int, int, int]:
+        is_else = max(names.sureness(column.name, role) for role in ("pv", "sp"))
+        return -names.sureness(column.name, "op"), is_else, len(set(column.head))
+
+    def counts(column: Column) -> bool:
+        is_timed = names.is_time(column.name, column.unit) and _runs_one_way(column)
+        return is_timed or (len(steps := np.diff(_first_values(column))) > 1 and bool(np.all(steps == 1)))
+
+    signals = (each for each in sorted(columns, key=rank) if each is not quality_column([each]) and not counts(each))
+    return list(islice(signals, MAX_OTHERS))
 
 
 def lacking(roles: Sequence[str], columns: Sequence[Column]) -> InputError:
     what, flags = " and ".join(role.upper() for role in roles), " and ".join(f"--{role}" for role in roles)
+    if "op" in roles:
+        flags += ", or if the OP was not logged, state it with --step TIME:VALUE"
     if not any(column.heading for column in columns):
         return InputError(f"it has no header; give the number of the {what} column, 1 to {len(columns)}, with {flags}")
     return InputError(f"cannot tell the {what} among {_listed(columns, 'and')}; choose with {flags}")
@@ -125,8 +149,11 @@ def _named(columns: Sequence[Column], hint: str, role: str) -> Column:
             return matches[0]
         if matches:
             places = " and ".join(str(column.index + 1) for column in matches)
-            raise InputError(f"columns {places} are all called {hint!r}; give --{role} the number of one")
-    raise InputError(f"it has no column {hint!r:.60} for the {role.upper()}, only {_listed(columns, 'and')}")
+            raise InputError(
+                f"columns {places} are all called {hint!r}; give {f'--{role} ' * bool(role)}the number of one"
+            )
+    purpose = f" for the {role.upper()}" if role else ""
+    raise InputError(f"it has no column {hint!r:.60}{purpose}, only {_listed(columns, 'and')}")
 
 
 def _holds_day_numbers(column: Column) -> bool:

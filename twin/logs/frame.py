@@ -35,11 +35,11 @@ def by_labels(hints: Hints, frame: pandas.DataFrame) -> Hints:
     """Where columns are labelled with numbers, a number means the label, and never a place counted from 1."""
     if all(isinstance(label, str | tuple) for label in frame.columns):
         return hints
-    time, sp, pv, op = (
+    time, sp, pv, op, *also = (
         f"column {hint}" if hint and hint.isdigit() and hint not in frame.columns else hint
-        for hint in (hints.time, hints.sp, hints.pv, hints.op)
+        for hint in (hints.time, hints.sp, hints.pv, hints.op, *hints.also)
     )
-    return replace(hints, time=time, sp=sp, pv=pv, op=op)
+    return replace(hints, time=time, sp=sp, pv=pv, op=op, also=tuple(filter(None, also)))
 
 
 def _heading(label: Hashable) -> str:

@@ -15,6 +15,8 @@ from twin.models.errors import InputError
 MAX_COLUMNS = 2000
 LONG_BLOCK = 12
 """So many rows of values in a row are the table, and no part of its titles."""
+OPTIONAL_CELLS = 1_200_000
+"""Of columns that nobody has asked for, a long log keeps fewer."""
 _WORDS = (Kind.TEXT, Kind.EMPTY)
 
 
@@ -30,6 +32,11 @@ class Column:
     head: tuple[str, ...] = ()
     """Its first cells."""
 
+    @property
+    def label(self) -> str:
+        """What a flag takes for it."""
+        return self.heading or str(self.index + 1)
+
     def __str__(self) -> str:
         return repr(self.heading[:60]) if self.heading else f"column {self.index + 1}"
 
@@ -41,11 +48,14 @@ class Table:
     """Seconds between the rows, where the titles say so."""
     rows: Iterator[Row]
 
-    def read(self, wanted: Sequence[Column], note: Note) -> tuple[list[int], dict[Column, list[str]]]:
+    def read(
+        self, wanted: Sequence[Column], optional: Sequence[Column], note: Note
+    ) -> tuple[list[int], dict[Column, list[str]]]:
         """The line number of each row, and the cells of some columns. It can be done once."""
         lines: list[int] = []
         misfits: list[int] = []
-        cells: dict[Column, list[str]] = {column: [] for column in wanted}
+        cells: dict[Column, list[str]] = {column: [] for column in (*wanted, *optional)}
+        spare = [column for column in optional if column not in wanted]
         takers = [(column.index, kept.append) for column, kept in cells.items()]
         filled = [column for column in self.columns if column.kind not in _WORDS]
         shortest, longest = 1 + max(column.index for column in (*wanted, *filled)), len(self.columns)
@@ -57,6 +67,8 @@ class Table:
             lines.append(line)
             for index, take in takers:
                 take(row[index])
+            if len(lines) * len(spare) > OPTIONAL_CELLS:
+                del cells[spare.pop()], takers[-1]
         if misfits:
             note(f"Skipped {counted(len(misfits), 'row')} with too few or too many cells, first on line {misfits[0]}.")
         return lines, cells

@@ -4,12 +4,14 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from twin.models.errors import InputError
 from twin.models.notebook import Cell, html_result, html_table
+from twin.models.runs.scenario import MAX_EVENTS, MAX_VALUE, Events
 from twin.models.series import Series
 from twin.models.signals import Mode
 from twin.models.units import to_si
@@ -36,6 +38,9 @@ class Hints:
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal["point", "comma"] | None = None
     sheet: str | None = None
+    op_before: float | None = None
+    step: Events = ()
+    """The output of a log that has no column for it: seconds from the first row, and the value from then on."""
     also: tuple[str, ...] = ()
     """Columns that have to be the first of the log's `others`, in this order."""
 
@@ -48,6 +53,16 @@ class Hints:
             raise InputError("--date-order should be one of dmy, mdy, ymd")
         if self.decimal not in (None, "point", "comma"):
             raise InputError("--decimal should be 'point' or 'comma'")
+        if self.op_before is not None and not abs(self.op_before) <= MAX_VALUE:
+            raise InputError("--op-before should be a finite number")
+        if self.step and self.op:
+            raise InputError("give either the output's column or --step, which states the output")
+        if len(self.step) > MAX_EVENTS:
+            raise InputError(f"--step has more steps than the limit of {MAX_EVENTS:,}")
+        if not all(0 <= time <= MAX_VALUE and abs(value) <= MAX_VALUE for time, value in self.step):
+            raise InputError("--step takes finite numbers, and its times are seconds from the log's first row")
+        if any(later <= time for (time, _), (later, _) in pairwise(self.step)):
+            raise InputError("the times in --step should rise")
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,6 @@
 """From a file or a DataFrame to a log."""
 
 import re
-from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,27 +8,23 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from twin.logs import names
-from twin.logs.cells import Kind, decimal_mark, kind_of, numbers, tidy, without_failure_codes
-from twin.logs.columns import lacking, quality_column, signal_columns, tag_columns, time_columns
-from twin.logs.dates import DAY, stamps_to_seconds
+from twin.logs.cells import Kind, tidy
+from twin.logs.columns import lacking, likely_inputs, signal_columns, tag_columns, time_columns
 from twin.logs.layout import MAX_COLUMNS, Column, Table, find_table
-from twin.logs.log import Hints, Log, Note, counted
+from twin.logs.log import Hints, Log, Note, Signal, counted
+from twin.logs.record import Record
+from twin.logs.samples import Samples, held
 from twin.logs.text import decode, text_rows
-from twin.logs.timeline import in_order, is_newest_first, numbers_to_seconds
+from twin.logs.timeline import in_order, is_newest_first, row_times
 from twin.logs.workbook import is_workbook, workbook_rows
 from twin.models.errors import InputError
-from twin.models.series import Rows, Series
-from twin.models.signals import Mode
+from twin.models.series import Rows
 
 if TYPE_CHECKING:
     import pandas
 
 MAX_BYTES = 250_000_000
 FRAME = "DataFrame"
-MODES = {"manual": Mode.MANUAL, "man": Mode.MANUAL, "auto": Mode.AUTO, "automatic": Mode.AUTO, "safe": Mode.SAFE}
-
-Signals = dict[str, Series]
-"""By role: "pv", "op", "sp", "mode"."""
 
 
 def read_log(path: Path, hints: Hints, note: Note, needs_op: bool = False) -> Log:
@@ -78,23 +72,16 @@ class _Reading:
 
     @property
     def needed(self) -> tuple[str, ...]:
-        return ("pv", "op") if self.needs_op else ("pv",)
+        return ("pv", "op") if self.needs_op and not self.hints.step else ("pv",)
 
     def log(self, name: str) -> Log:
         self._clock = time_columns(self.table.columns, self.hints)
-        self._quality = quality_column(self.table.columns)
         tagged = tag_columns(self.table.columns) if self._clock else None
-        chosen, time, signals = self._by_tags(*tagged) if tagged else self._by_columns()
-
-        good = np.isfinite(signals["pv"])
-        for role in [role for role in signals if role != "pv"]:
-            signals[role] = _held(signals[role])
-        if good.mean() < 0.7 and np.mean(good[1:] & good[:-1]) < 0.1 * good.mean():
-            self.note(f"Skipped {counted(int((~good).sum()), 'row')} between the PV's own samples.")
-            time, signals = time[good], {role: values[good] for role, values in signals.items()}
-        if good.sum() < 2:
+        chosen, others, samples = self._by_tags(*tagged) if tagged else self._by_columns()
+        if np.isfinite(samples.signals["pv"]).sum() < 2:
             raise InputError(f"the PV, {chosen['pv']}, has fewer than two values")
 
+        time, signals = samples.time, samples.signals
         parts = [f"{role.upper()} is {chosen[role]}" for role in ("sp", "pv", "op") if role in signals]
         if self._clock and self.hints.sample_time is None:
             parts.insert(0, f"time is {' with '.join(map(str, self._clock))}")
@@ -105,61 +92,89 @@ class _Reading:
             for role, column in chosen.items()
             if not getattr(self.hints, role) and names.sureness(column.name, role) <= names.GUESS
         )
-        sp, op, mode = map(signals.get, ("sp", "op", "mode"))
-        headings = {role: column.heading or str(column.index + 1) for role, column in chosen.items() if role in signals}
-        return Log(name, time - time[0], signals["pv"], sp, op, units, guessed, mode, headings)
+        headings = {role: column.label for role, column in chosen.items() if role in signals}
+        samples = self._as_stated(samples)
+        sp, op, mode = map(samples.signals.get, ("sp", "op", "mode"))
+        beside = zip(others, samples.others, strict=True)
+        return Log(
+            name,
+            samples.time - samples.time[0],
+            samples.signals["pv"],
+            sp,
+            op,
+            units,
+            guessed,
+            mode,
+            headings,
+            op_before=samples.op_before,
+            others=tuple(Signal(each.label, each.unit, values) for each, values in beside if np.isfinite(values).any()),
+        )
 
-    def _by_columns(self) -> tuple[dict[str, Column], Series, Signals]:
+    def _as_stated(self, samples: Samples) -> Samples:
+        """With what the user has said of the output."""
+        before = self.hints.op_before
+        if self.hints.step:
+            time, value = self.hints.step[0]
+            assumed = "; --op-before changes the 0" if before is None else ""
+            self.note(f"The OP steps from {before or 0:g} to {value:g} at {time:g} s after the first row{assumed}.")
+            return samples.with_steps(self.hints.step, before or 0.0)
+        return samples if before is None else replace(samples, op_before=before)
+
+    def _by_columns(self) -> tuple[dict[str, Column], list[Column], Samples]:
         columns = self.table.columns
-        chosen = signal_columns(columns, self._clock, self.hints)
+        chosen, also = signal_columns(columns, self._clock, self.hints)
         missing = [role for role in self.needed if role not in chosen]
-        spare = [each for each in columns if each.kind is Kind.NUMBER and each not in (*self._clock, *chosen.values())]
+        taken = (*self._clock, *chosen.values(), *also)
+        spare = [each for each in columns if each.kind is Kind.NUMBER and each not in taken]
         if missing and (len(spare) != len(missing) or any(column.heading for column in columns)):
             raise lacking(missing, columns)
         modes = [each for each in columns if each.kind is Kind.TEXT and names.words(each.name)[-1:] == ["mode"]]
         modes = modes if len(modes) == 1 else []
-        self._load([*chosen.values(), *(spare if missing else ()), *modes])
-        chosen |= self._unnamed(missing, spare) if missing else {}
+        optional = likely_inputs(spare) if self.needs_op and not missing else []
+        wanted = [*chosen.values(), *also, *(spare if missing else ()), *modes]
+        record = Record(self.table, self._clock, wanted, self.hints, self.note, optional)
+        chosen |= self._unnamed(record, missing, spare) if missing else {}
+        others = [*also, *(each for each in optional if each in record.cells)]
 
-        seconds = self._seconds()
+        seconds = record.seconds()
         timed = np.flatnonzero(np.isfinite(seconds))
-        order, time = in_order(seconds[timed], self._lines[timed], self.note)
-        rows = timed[order]
-        signals = {role: self._values(column, rows, role) for role, column in chosen.items()}
+        rows = timed[in_order(seconds[timed], record.lines[timed], self.note)]
+        signals = {role: record.values(column, rows, role, role in self.needed) for role, column in chosen.items()}
         if modes:
-            signals["mode"] = self._modes(modes[0])[rows]
-        return chosen, time, {role: values for role, values in signals.items() if np.isfinite(values).any()}
+            signals["mode"] = record.modes(modes[0])[rows]
+        signals = {
+            role: each if role == "pv" else held(each) for role, each in signals.items() if np.isfinite(each).any()
+        }
+        time = row_times(seconds[rows], signals["pv"], record.lines[rows], self.note)
+        beside = [record.other_values(each, rows, each in also) for each in others]
+        samples = Samples(time, signals, beside).without_repeats(self.note)
 
-    def _modes(self, column: Column) -> Series:
-        """All NaN if one of its words is not known, since that could be any mode."""
-        cells = self._cells[column]
-        words = {cell: "".join(names.words(tidy(cell[:40]))) for cell in set(cells)}
-        strange = {cell for cell, word in words.items() if word and word not in MODES}
-        if strange:
-            example = self._example(column, next(row for row, cell in enumerate(cells) if cell in strange))
-            self.note(f"Left out {column}, which holds other modes than Manual, Auto and Safe, such as {example}.")
-        return np.array([None if strange else MODES.get(words[cell]) for cell in cells], dtype=float)
+        good = np.isfinite(samples.signals["pv"])
+        if good.sum() >= 2 and good.mean() < 0.7 and np.mean(good[1:] & good[:-1]) < 0.1 * good.mean():
+            samples = samples.at_the_pv(np.flatnonzero(good))
+            self.note(f"Skipped {counted(len(good) - len(samples.time), 'row')} between the PV's own samples.")
+        return chosen, others, samples
 
-    def _unnamed(self, roles: list[str], spare: list[Column]) -> dict[str, Column]:
+    def _unnamed(self, record: Record, roles: list[str], spare: list[Column]) -> dict[str, Column]:
         """Without a header, an output shows by moving in a few steps."""
         if len(spare) == 1:
             return {roles[0]: spare[0]}
-        moves = {column: np.count_nonzero(np.diff(_held(self._numbers(column)))) for column in spare}
+        moves = {column: np.count_nonzero(np.diff(held(record.numbers(column)))) for column in spare}
         op, pv = sorted(spare, key=moves.__getitem__)
         if not 0 < 10 * moves[op] < moves[pv]:
             raise lacking(roles, self.table.columns)
         self.note(f"There is no header. As {op} moves in steps, it was taken for the OP; --op and --pv change that.")
         return {"pv": pv, "op": op}
 
-    def _by_tags(self, tag: Column, value: Column) -> tuple[dict[str, Column], Series, Signals]:
-        """The PV's times are the log's. Each other tag gives its latest value, which may be from the same scan."""
+    def _by_tags(self, tag: Column, value: Column) -> tuple[dict[str, Column], list[Column], Samples]:
+        """The PV's times are the log's."""
         if self.hints.sample_time is not None:
             raise InputError("it has one row for each tag and time, so --sample-time cannot apply")
-        self._load([tag, value])
-        seconds = self._seconds()
+        record = Record(self.table, self._clock, [tag, value], self.hints, self.note)
+        seconds = record.seconds()
         rows_of: dict[str, list[int]] = {}
         for row in np.flatnonzero(np.isfinite(seconds)).tolist():
-            rows_of.setdefault(self._cells[tag][row].strip(), []).append(row)
+            rows_of.setdefault(record.cells[tag][row].strip(), []).append(row)
         marks = [name for name in rows_of if name.startswith("$")]  # such as WinCC's $RT_OFF$
         if marks:
             self.note(f"Skipped {counted(sum(len(rows_of.pop(name)) for name in marks), 'row')} of the logger's own.")
@@ -170,108 +185,27 @@ class _Reading:
             for index, name in enumerate(sorted(rows_of))
         }
         self.note(f"There is one row for each tag and time, with {counted(len(tags), 'tag')}.")
-        chosen = signal_columns(list(tags), [], self.hints)
+        chosen, also = signal_columns(list(tags), [], self.hints)
         if missing := [role for role in self.needed if role not in chosen]:
             raise lacking(missing, list(tags))
+        spare = [each for each in tags if each not in (*chosen.values(), *also)]
+        others = [*also, *(likely_inputs(spare) if self.needs_op else ())]
+
+        def oldest_first(rows: Rows) -> Rows:
+            rows = rows[::-1] if is_newest_first(seconds[rows]) else rows
+            return rows[np.argsort(seconds[rows], kind="stable")]
 
         rows = tags[chosen["pv"]]
-        order, time = in_order(seconds[rows], self._lines[rows], self.note)
-        signals = {"pv": self._values(value, rows[order], "pv")}
-        scans = seconds[rows].min() + time + np.median(np.diff(time)) / 4
+        rows = rows[in_order(seconds[rows], record.lines[rows], self.note)]
+        pv = record.values(value, rows, "pv", True)
+        own = Samples(row_times(seconds[rows], pv, record.lines[rows], self.note), {"pv": pv})
+        tracks = {}
         for role in sorted(chosen.keys() - {"pv"}):
-            rows = tags[chosen[role]]
-            rows = rows[np.argsort(seconds[rows], kind="stable")]
-            values = _held(self._values(value, rows, role, judged=True))
-            if np.isfinite(values).any():
-                signals[role] = values[np.maximum(np.searchsorted(seconds[rows], scans, "right") - 1, 0)]
-        return chosen, time, signals
-
-    def _load(self, columns: Sequence[Column]) -> None:
-        lines, self._cells = self.table.read([*self._clock, *columns, *filter(None, [self._quality])], self.note)
-        if len(lines) < 2:
-            raise InputError("it has fewer than two rows of values")
-        self._lines: Rows = np.array(lines)
-
-    def _seconds(self) -> Series:
-        """NaN for a row without a time."""
-        spacing = self.hints.sample_time or (None if self._clock else self.table.spacing)
-        if spacing:
-            seconds = spacing * np.arange(len(self._lines), dtype=float)
-            with suppress(InputError):
-                any_unit = replace(self.hints, time_unit="s")  # only the direction matters
-                if self._clock and is_newest_first(self._clock_seconds(any_unit, lambda _: None)):
-                    return -seconds
-            return seconds
-        if not self._clock:
-            raise InputError("it has no time column; give --sample-time in seconds, or name one with --time")
-        seconds = self._clock_seconds(self.hints, self.note)
-        lost = np.flatnonzero(np.isnan(seconds))
-        if len(lost):
-            example = self._example(self._clock[-1], lost[0])
-            if 2 * len(lost) > len(seconds) or len(seconds) - len(lost) < 2:
-                raise InputError(
-                    f"cannot read the time, such as {example}; check --time and --date-order, or give --sample-time"
-                )
-            self.note(f"Skipped {counted(len(lost), 'row')} with no readable time, first {example}.")
-        return seconds
-
-    def _clock_seconds(self, hints: Hints, note: Note) -> Series:
-        column, last = self._clock[0], self._clock[-1]
-        if column.kind is Kind.NUMBER and last is not column:  # a spreadsheet's day number, and the time of that day
-            if last.kind is Kind.NUMBER:
-                return (DAY * (self._numbers(column) + self._numbers(last))).round(3)
-            cells = [f"1970-01-01 {cell}" if cell.strip() else "" for cell in self._cells[last]]
-            return DAY * self._numbers(column) + stamps_to_seconds(cells, hints, note)
-        if column.kind is not Kind.NUMBER:
-            parts = [self._cells[each] for each in self._clock]
-            cells = [" ".join(pair) if pair[-1].strip() else "" for pair in zip(*parts, strict=True)]
-            return stamps_to_seconds(cells, hints, note)
-        values = self._numbers(column)
-        return numbers_to_seconds(values, column, hints, note) if np.isfinite(values).any() else values
-
-    def _values(self, column: Column, rows: Rows, role: str, judged: bool = False) -> Series:
-        """`judged` says that the row's quality is this value's, as it always is the PV's."""
-        values = without_failure_codes(self._numbers(column, rows))
-        gaps = rows[np.isnan(values)]
-        if len(gaps):
-            cells = self._cells[column]
-            kinds = {cell: kind_of(cell) for cell in {cells[row] for row in gaps[:1000].tolist()}}
-            example = self._example(column, next((r for r in gaps[:1000] if kinds[cells[r]] is Kind.TEXT), gaps[0]))
-            if len(gaps) == len(rows) and (role in self.needed or getattr(self.hints, role)):
-                raise InputError(f"the {role.upper()}, {column}, holds no numbers, but {example}")
-            fate = "left as gaps" if role == "pv" else "left out" if len(gaps) == len(rows) else "the last value holds"
-            self.note(f"The {role.upper()} has no number in {counted(len(gaps), 'row')}, such as {example}; {fate}.")
-        if self._quality and (judged or role == "pv"):
-            cells = self._cells[self._quality]
-            bad = {cell for cell in set(cells) if _means_bad(self._quality, cell)}
-            flagged = np.array([cells[row] in bad for row in rows.tolist()]) & np.isfinite(values)
-            if flagged.any():
-                self.note(f"Left out {counted(int(flagged.sum()), 'value')} that {self._quality} marks as bad.")
-                values[flagged] = np.nan
-            if role in self.needed and not np.isfinite(values).any():
-                raise InputError(f"{self._quality} marks every value of the {role.upper()} as bad")
-        return values
-
-    def _numbers(self, column: Column, rows: Rows | None = None) -> Series:
-        cells = self._cells[column] if rows is None else [self._cells[column][row] for row in rows.tolist()]
-        mark = {"point": ".", "comma": ",", None: None}[self.hints.decimal] or decimal_mark(cells)
-        if mark is None:
-            others = [cell for each in self.table.columns if each.kind is Kind.NUMBER for cell in each.head]
-            mark = decimal_mark([cell for cell in others if kind_of(cell) is Kind.NUMBER])
-        if mark is None and (doubt := next((c for c in cells if "," in c and kind_of(c) is Kind.NUMBER), None)):
-            raise InputError(f"the comma in {doubt!r} could mark decimals or thousands; give --decimal comma or point")
-        return numbers(cells, mark or ".")
-
-    def _example(self, column: Column, row: int | np.intp) -> str:
-        return f"{self._cells[column][row]!r:.40} on line {self._lines[row]}"
-
-
-def _means_bad(quality: Column, cell: str) -> bool:
-    cell = cell.strip().lower()
-    return cell.startswith("bad") or (quality.name.lower() == "validity" and cell not in ("1", ""))
-
-
-def _held(values: Series) -> Series:
-    """Each gap takes the value before it; one at the start, the first value."""
-    known = np.isfinite(values)
-    return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]
+            rows = oldest_first(tags[chosen[role]])
+            if np.isfinite(values := record.values(value, rows, role, role in self.needed, judged=True)).any():
+                tracks[role] = seconds[rows], values
+        beside = [
+            (seconds[rows := oldest_first(tags[each])], record.other_values(value, rows, each in also, judged=True))
+            for each in others
+        ]
+        return chosen, others, own.without_repeats(self.note).joined(tracks, beside)

@@ -68,8 +68,8 @@ def is_newest_first(seconds: Series) -> bool:
     return bool((steps < 0).sum() > (steps > 0).sum())
 
 
-def in_order(seconds: Series, lines: Rows, note: Note) -> tuple[Rows, Series]:
-    """Which rows to take, oldest first, and their strictly rising times."""
+def in_order(seconds: Series, lines: Rows, note: Note) -> Rows:
+    """The rows, oldest first."""
     rows = np.arange(len(seconds))
     if is_newest_first(seconds):
         note("The newest row is first; the order was reversed.")
@@ -79,26 +79,29 @@ def in_order(seconds: Series, lines: Rows, note: Note) -> tuple[Rows, Series]:
         _refuse_overlap(seconds[rows], lines[rows], back)
         note(f"The time goes back in {counted(len(back), 'row')}, first on line {lines[rows[back[0]]]}; sorted.")
         rows = rows[np.argsort(seconds[rows], kind="stable")]
-    time = seconds[rows] - seconds[rows[0]]
+    return rows
 
+
+def row_times(seconds: Series, pv: Series, lines: Rows, note: Note) -> Series:
+    """Of rows that are in order. Some may still share a time, but not because the clock is coarse."""
+    time = seconds
     ticks, first, counts = np.unique(time, return_index=True, return_counts=True)
     if len(ticks) < 2:
         raise InputError("its time never moves; choose another column with --time, or give --sample-time")
-    if np.mean(counts > 1) > 0.5 or counts.mean() >= 2:
+    moves_within_a_tick = np.any((np.diff(time) == 0) & (np.abs(np.diff(pv)) > 0))
+    if moves_within_a_tick and (np.mean(counts > 1) > 0.5 or counts.mean() >= 2):
         note("The clock is coarser than the rows; those that share a time were spread evenly up to the next.")
         time = _spread(ticks, first, counts)
-    elif len(ticks) < len(time):
-        note(f"Skipped {counted(len(time) - len(ticks), 'row')} whose time the next row repeats.")
-        rows, time = rows[first + counts - 1], ticks
 
     steps = np.diff(time)
-    if steps.min() <= 1e-15 * time[-1]:
-        raise InputError(f"line {lines[rows[steps.argmax() + 1]]} has a time far from all the others")
-    gaps = np.flatnonzero(steps > LONG_GAP * np.median(steps))
+    moving = steps[steps > 0]
+    if moving.min() <= 1e-15 * (time[-1] - time[0]):
+        raise InputError(f"line {lines[steps.argmax() + 1]} has a time far from all the others")
+    gaps = np.flatnonzero(steps > LONG_GAP * np.median(moving))
     if len(gaps):
-        where = f"{steps.max():g} s before line {lines[rows[steps.argmax() + 1]]}"
+        where = f"{steps.max():g} s before line {lines[steps.argmax() + 1]}"
         note(f"The time has {counted(len(gaps), 'gap')}, the longest of {where}; values hold across a gap.")
-    return rows, time
+    return time
 
 
 def _refuse_overlap(seconds: Series, lines: Rows, back: Rows) -> None:
@@ -124,4 +127,4 @@ def _spread(ticks: Series, first: Rows, counts: Rows) -> Series:
     skipped[0] = slots[0] - counts[0]
     place = np.arange(counts.sum()) - np.repeat(first - skipped, counts)
     time: Series = np.repeat(ticks, counts) + place * np.repeat(tick / slots, counts)
-    return time - float(time[0])
+    return time

@@ -1,6 +1,5 @@
 """The plot of a log and the evidence for its verdicts."""
 
-
 from matplotlib.figure import Figure
 
 from twin.analysis.assessment import ANSWERS, Assessment

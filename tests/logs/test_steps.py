@@ -1,0 +1,99 @@
+"""Step tests as people record them, and the columns beside the loop's own."""
+
+import numpy as np
+import pytest
+
+import twin
+from twin.analysis.reading import log_from
+from twin.logs import layout
+from twin.models.errors import InputError
+
+NO_OP = {"time": [100, 102, 104, 106], "pv": [1, 2, 3, 4]}
+
+
+def moves(log):
+    return [(log.time[row], log.op[row]) for row in np.flatnonzero(np.diff(log.op)) + 1]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_first_rows_that_share_a_time_give_the_op_before(read, order):
+    log = read("time,pv,op\n" + "\n".join(["0,1,10", "0,1,50", "1,2,50", "2,3,50"][::order]))
+    assert (log.op_before, log.time.tolist(), log.op.tolist()) == (10, [0, 1, 2], [50, 50, 50])
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "0,1,0 1,1,0 2,2,0 2,2,50 3,3,50 4,4,50",
+        "0,1,0 1,1,0 2,2,0 2,,50 3,3,50 4,4,50",
+        "0,1,0 1,1,0 2,,50 2,2, 3,3, 4,4,",
+        "0,1,0 1,1,0 1,1,0 2,2,0 2,2,50 3,3,50 3,3,50 4,4,50 4,4,50",
+    ],
+)
+def test_a_step_between_two_rows_with_one_time_stays_there(read, rows):
+    log = read("time,pv,op\n" + rows.replace(" ", "\n"))
+    assert (moves(log), log.pv.tolist(), log.op_before) == ([(2, 50)], [1, 1, 2, 3, 4], None)
+
+
+def test_a_step_between_the_samples_of_the_pv_keeps_its_time(read):
+    by_tags = "tag,time,value\nop,0,10\nop,34,50\n" + "".join(f"pv,{t},{t}\n" for t in range(0, 100, 10))
+    sparse = "time,pv,op\n" + "".join(f"{t},{'' if t % 10 else t},{10 + 40 * (t >= 34)}\n" for t in range(91))
+    for log in map(read, (by_tags, sparse)):
+        assert moves(log) == [(34, 50)]
+        assert log.time[np.isnan(log.pv)].tolist() == [34]
+
+
+def test_a_tag_that_steps_in_the_first_scan_gives_the_op_before(read):
+    log = read("tag,time,value\nop,0,10\nop,0,50\n" + "".join(f"pv,{t},{t}\n" for t in range(10)))
+    assert (log.op_before, set(log.op)) == (10, {50})
+
+
+@pytest.mark.parametrize("step", ["0:50,3:20", [(0, 50), (3, 20)], np.array([[0, 50], [3, 20]])])
+def test_stated_steps_count_from_the_first_row(step):
+    log = twin.read_log(NO_OP, step=step)
+    assert (log.time.tolist(), log.op.tolist(), log.op_before) == ([0, 2, 3, 4, 6], [50, 50, 20, 20, 20], 0)
+    assert np.nan_to_num(log.pv).tolist() == [1, 2, 0, 3, 4]
+    assert "op_before= changes the 0" in log.notes[-1]
+    assert twin.read_log(NO_OP, step=(2, 50), op_before=30).op.tolist() == [30, 50, 50, 50]
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({}, "state it with step="),
+        ({"step": "50"}, "not TIME:VALUE"),
+        ({"step": 50}, "pairs of a time and a value"),
+        ({"step": "102:50"}, "ends 6 s after its first row"),
+        ({"step": "-1:50"}, "from the log's first row"),
+        ({"step": "1:nan"}, "finite"),
+        ({"step": "2:1,1:2"}, "should rise"),
+        ({"step": "2:1", "op": "pv"}, "either"),
+        ({"op_before": float("inf")}, "finite"),
+    ],
+)
+def test_a_step_that_cannot_be_is_refused(keywords, message):
+    with pytest.raises(InputError, match=message):
+        twin.identify(NO_OP, **keywords)
+
+
+WIDE = {"n": [1, 2, 3], "time": [0, 1, 2], "pv": [1, 2, 3], "op": [0, 1, 1], "T (K)": [5, None, 7], "Pump 2": [0, 0, 4]}
+
+
+def test_other_columns_come_as_asked_and_then_likely_inputs_first(monkeypatch):
+    def others(needs_op=True, **reading):
+        return [
+            (each.heading, np.nan_to_num(each.values).tolist()) for each in log_from(WIDE, reading, needs_op).others
+        ]
+
+    assert others() == [("Pump 2", [0, 0, 4]), ("T (K)", [5, 0, 7])]
+    assert others(also=("t", 6)) == others()[::-1]
+    assert others(needs_op=False) == []
+    with pytest.raises(InputError, match="no column 'fan'"):
+        others(also=("fan",))
+    monkeypatch.setattr(layout, "OPTIONAL_CELLS", 4)
+    assert others() == [("Pump 2", [0, 0, 4])]
+
+
+def test_other_tags_are_held(read):
+    log = read("tag,time,value\nop,0,1\nfan,0,5\nfan,2,6\npv,0,1\npv,1,2\npv,2,3\npv,3,3\n", needs_op=True)
+    assert [(each.heading, each.values.tolist()) for each in log.others] == [("fan", [5, 5, 6, 6])]

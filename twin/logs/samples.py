@@ -1,0 +1,120 @@
+"""A log's signals at common times, kept so that no step of the output is lost or shifted."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from twin.logs.log import Note, counted
+from twin.models.errors import InputError
+from twin.models.runs.scenario import Events
+from twin.models.series import Rows, Series
+
+SAME_SCAN = 0.25
+"""Values whose times differ by less than this share of a sample were read together."""
+FEW_MOVES = 0.2
+"""A signal that moves in no greater share of the PV's samples moves in steps."""
+
+Track = tuple[Series, Series]
+"""A tag's own times, which never fall, and its values."""
+
+
+@dataclass(frozen=True)
+class Samples:
+    time: Series
+    """It never falls."""
+    signals: dict[str, Series]
+    """By role: "pv", "op", "sp", "mode". Only the PV has gaps."""
+    others: list[Series] = field(default_factory=list)
+    op_before: float | None = None
+
+    def without_repeats(self, note: Note) -> "Samples":
+        """Of rows that share a time, each signal's last value counts. The very first OP is the one before the log."""
+        last = np.flatnonzero(np.diff(self.time, append=np.inf))
+        if len(last) == len(self.time):
+            return self
+        first = np.r_[0, last[:-1] + 1]
+
+        def latest(values: Series) -> Series:
+            rows = _last_known(values)[last]
+            return np.where((first <= rows) & (rows <= last), values[rows], np.nan)
+
+        op, before = self.signals.get("op"), None
+        if op is not None and op[0] != op[last[0]]:
+            before = float(op[0])
+            note(f"The first rows share a time, and the OP steps between them from {before:g} to {op[last[0]]:g}.")
+        if skipped := len(self.time) - len(last) - (before is not None):
+            note(f"Skipped {counted(skipped, 'row')} whose time the next row repeats.")
+        signals = {role: latest(values) for role, values in self.signals.items()}
+        return Samples(self.time[last], signals, [*map(latest, self.others)], before)
+
+    def joined(self, tracks: dict[str, Track], others: list[Track]) -> "Samples":
+        """The PV's samples, with signals that have times of their own."""
+        time = np.unique(np.concatenate([self.time, *(times for times, _ in tracks.values())]))
+        own, pv = np.searchsorted(time, self.time), np.full(len(time), np.nan)
+        pv[own] = self.signals["pv"]
+        loop = Samples(time, {"pv": pv} | {role: _at(track, time) for role, track in tracks.items()}).at_the_pv(own)
+        scans = loop.time + SAME_SCAN * np.median(np.diff(self.time))
+        before = None
+        if "op" in tracks:  # a step in the PV's first scan
+            times, op = tracks["op"]
+            earlier = max(np.searchsorted(times, 2 * loop.time[0] - scans[0]) - 1, 0)
+            is_stepped = np.count_nonzero(np.diff(held(op))) <= FEW_MOVES * len(own)
+            if is_stepped and held(op)[earlier] != loop.signals["op"][0]:
+                before = float(held(op)[earlier])
+        return replace(loop, others=[_at(track, scans) for track in others], op_before=before)
+
+    def at_the_pv(self, own: Rows) -> "Samples":
+        """Only the PV's own rows, and between them those in which the OP or the SP steps.
+
+        Each other signal gives its latest value, which may be from just after the PV's in the same scan.
+        """
+        time = self.time[own]
+        scan = SAME_SCAN * np.median(np.diff(time))
+        ends = np.minimum(time + scan, np.r_[np.nextafter(time[1:], -np.inf), np.inf])
+        latest = np.searchsorted(self.time, ends, "right") - 1
+        steps = np.array([], dtype=np.intp)
+        for values in (self.signals[role] for role in ("op", "sp") if role in self.signals):
+            moves = np.flatnonzero(np.diff(values)) + 1
+            moves = moves[(own[0] < moves) & (moves < own[-1])]
+            after = np.searchsorted(own, moves)
+            wait = np.where(moves > latest[after - 1], time[after] - self.time[moves], 0)
+            is_stepped = len(moves) <= FEW_MOVES * len(own)
+            steps = np.union1d(steps, moves[wait > (scan if is_stepped else 2 * scan / SAME_SCAN)])
+        order = np.argsort(np.r_[own, steps])
+        rows, latest = np.r_[own, steps][order], np.r_[latest, steps][order]
+        signals = {role: values[rows if role == "pv" else latest] for role, values in self.signals.items()}
+        before = self.op_before if own[0] == 0 else None
+        return Samples(self.time[rows], signals, [held(values)[latest] for values in self.others], before)
+
+    def with_steps(self, steps: Events, before: float) -> "Samples":
+        """With an OP that the user has stated. A step between two rows gets a row of its own, without a PV."""
+        elapsed = self.time - self.time[0]
+        times, values = np.array(steps).T
+        if times[-1] >= elapsed[-1]:
+            raise InputError(
+                f"--step has a step at {times[-1]:g} s, but the log ends {elapsed[-1]:g} s after its first row"
+            )
+        hair = 1e-6 * np.median(np.diff(elapsed))
+        nearest = elapsed[np.searchsorted(elapsed, times - hair)]
+        times = np.where(nearest - times < hair, nearest, times)
+        time = np.union1d(elapsed, times)
+        rows = np.searchsorted(elapsed, time, "right") - 1
+        signals = {role: signal[rows] for role, signal in self.signals.items()}
+        signals["pv"] = np.where(elapsed[rows] == time, signals["pv"], np.nan)
+        signals["op"] = np.r_[before, values][np.searchsorted(times, time, "right")]
+        return replace(self, time=time, signals=signals, others=[each[rows] for each in self.others], op_before=before)
+
+
+def held(values: Series) -> Series:
+    """Each gap takes the value before it; one at the start, the first value."""
+    return values[_last_known(values)]
+
+
+def _at(track: Track, time: Series) -> Series:
+    times, values = track
+    return held(values)[np.maximum(np.searchsorted(times, time, "right") - 1, 0)]
+
+
+def _last_known(values: Series) -> Rows:
+    known = np.isfinite(values)
+    return np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))
