@@ -76,6 +76,12 @@ def test_a_step_that_cannot_be_is_refused(keywords, message):
         twin.identify(NO_OP, **keywords)
 
 
+@pytest.mark.parametrize(("heading", "step", "is_noted"), [("op", 0.5, True), ("op [V]", 0.5, False), ("op", 2, False)])
+def test_an_output_from_0_to_1_is_noted_unless_a_unit_explains_it(read, heading, step, is_noted):
+    read(f"time,pv,{heading}\n0,1,0\n1,2,{step}\n")
+    assert ("within 0 to 1" in read.notes) == is_noted
+
+
 WIDE = {"n": [1, 2, 3], "time": [0, 1, 2], "pv": [1, 2, 3], "op": [0, 1, 1], "T (K)": [5, None, 7], "Pump 2": [0, 0, 4]}
 
 

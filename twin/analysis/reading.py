@@ -46,7 +46,8 @@ def read_log(
     Columns with usual names are found by themselves. What was chosen, assumed or skipped is in the log's `notes`.
 
     Args:
-        source: The path of a CSV, text, xlsx or LabVIEW file; a pandas DataFrame; or a dictionary of columns.
+        source: The path of a CSV, text, xlsx, LabVIEW, MATLAB or Parquet file; a pandas DataFrame; or a dictionary
+            of columns.
         time: The column of the time, by its name or by its number from 1. A DataFrame's index counts as a column.
         sp: The column of the set point.
         pv: The column of the measurement.

@@ -95,3 +95,6 @@ def main() -> None:
     except TwinError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
+    except MemoryError:
+        print("Error: there is not enough memory; give it a shorter log or run, or fewer plants", file=sys.stderr)
+        sys.exit(2)

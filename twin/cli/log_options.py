@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-LogArgument = Annotated[Path, Argument(metavar="LOG", help="A CSV, text, xlsx or LabVIEW file.")]
+LogArgument = Annotated[Path, Argument(metavar="LOG", help="A CSV, text, xlsx, LabVIEW, MATLAB or Parquet file.")]
 OutOption = Annotated[Path | None, Option("--out", "-o", metavar="FILE", help="Write the plant to a TOML file.")]
 
 

@@ -3,18 +3,23 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from enum import Enum, auto
 
 import numpy as np
 
 from twin.models.series import Series
 
+Row = tuple[int, list[str]]
+"""A line's number, and its cells."""
+Source = Callable[[], Iterator[Row]]
+"""Gives all the rows anew each time."""
+
 LARGEST = 1e30
 """Loggers mark a failed reading with the largest number that they have."""
 FAILURE_CODES = (-999, -999.9, -9999, -99999, 9999, 99999, -32768, 32767)
 
-_EMPTY = {"", "-", "--", "---", "?", "null", "(null)", "nan", "na", "n/a", "#n/a", "none", "\\n"}
+_EMPTY = {"", "-", "--", "---", "?", "null", "(null)", "nan", "na", "n/a", "#n/a", "none", "undefined", "\\n"}
 _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ',.])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _MONTH = r"[^\W\d_]{3,9}\.?"
@@ -22,7 +27,7 @@ _DATE = re.compile(
     rf"(?:{_MONTH},? )?(?:\d{{1,4}}([-/.])\d{{1,2}}\1\d{{1,4}}|\d{{1,2}}\.?[- /]{_MONTH}[- /]\d{{2,4}}"
     rf"|{_MONTH} \d{{1,2}},? \d{{4}}|\d{{4}}[-/]{_MONTH}[-/]\d\d|\d{{4}}年\d+月\d+日|\d{{8}}[ T])"
 )
-CLOCK = re.compile(r"(\d{1,6}):(\d\d?)(?::(\d\d?))?(?:[.,:](\d{1,20}))?(?:\s*([AaPp])\.?[Mm]\b\.?)?")
+CLOCK = re.compile(r"(\d{1,6}):(\d\d?)(?::(\d\d?))?(?:[.,:;](\d{1,20}))?(?:\s*([AaPp])\.?[Mm]\b\.?)?")
 
 
 class Kind(Enum):

@@ -6,12 +6,12 @@ from dataclasses import replace
 import pandas
 
 from twin.logs import names
+from twin.logs.cells import Row
 from twin.logs.log import Hints
-from twin.logs.text import Row
 from twin.logs.workbook import cell_text
 from twin.models.errors import InputError
 
-CHUNK = 10_000
+CHUNK = 2000
 """Rows that are turned into text at a time."""
 
 

@@ -1,15 +1,18 @@
 """Where in a file the table is: its columns, and the titles above them."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from functools import partial
+from itertools import islice, takewhile
 
 from twin.logs import names
-from twin.logs.cells import Kind, kind_of, numbers, tidy
-from twin.logs.log import Hints, Note, counted
-from twin.logs.text import HEAD, Row
+from twin.logs.cells import Kind, Row, Source, kind_of, numbers, tidy
+from twin.logs.log import Hints, Note, counted, quoted
+from twin.logs.quantities import is_quantity
+from twin.logs.text import HEAD, split_line
 from twin.models.errors import InputError
 
 MAX_COLUMNS = 2000
@@ -38,7 +41,7 @@ class Column:
         return self.heading or str(self.index + 1)
 
     def __str__(self) -> str:
-        return repr(self.heading[:60]) if self.heading else f"column {self.index + 1}"
+        return quoted(self.heading) if self.heading else f"column {self.index + 1}"
 
 
 @dataclass(frozen=True)
@@ -46,24 +49,31 @@ class Table:
     columns: list[Column]
     spacing: float | None
     """Seconds between the rows, where the titles say so."""
-    rows: Iterator[Row]
+    rows: Source
+    header: Sequence[str] = ()
 
     def read(
         self, wanted: Sequence[Column], optional: Sequence[Column], note: Note
     ) -> tuple[list[int], dict[Column, list[str]]]:
-        """The line number of each row, and the cells of some columns. It can be done once."""
+        """The line number of each row, and the cells of some columns. The rows are the same whichever those are."""
         lines: list[int] = []
         misfits: list[int] = []
         cells: dict[Column, list[str]] = {column: [] for column in (*wanted, *optional)}
         spare = [column for column in optional if column not in wanted]
         takers = [(column.index, kept.append) for column, kept in cells.items()]
-        filled = [column for column in self.columns if column.kind not in _WORDS]
-        shortest, longest = 1 + max(column.index for column in (*wanted, *filled)), len(self.columns)
-        for line, row in self.rows:
-            # In a row with a cell too few or too many, nobody can tell which value is whose.
-            if len(row) < shortest or (len(row) > longest and "".join(row[longest:]).strip()):
-                misfits.append(line)
-                continue
+        filled = [column.index for column in self.columns if column.kind not in _WORDS]
+        shortest, longest = 1 + max(filled, default=0), len(self.columns)
+        first = min(filled, default=0)
+        heading = _cell(self.header, first) or None
+        for line, row in self.rows():
+            if len(row) > first and row[first] == heading:
+                self._check_header(line, row)
+            if len(row) != longest:
+                # In a row with a cell too few or too many, nobody can tell which value is whose.
+                if len(row) < shortest or "".join(row[longest:]).strip():
+                    misfits.append(line)
+                    continue
+                row = row + [""] * (longest - len(row))
             lines.append(line)
             for index, take in takers:
                 take(row[index])
@@ -73,16 +83,28 @@ class Table:
             note(f"Skipped {counted(len(misfits), 'row')} with too few or too many cells, first on line {misfits[0]}.")
         return lines, cells
 
+    def _check_header(self, line: int, row: list[str]) -> None:
+        """The rows under a second header with other names are of other signals."""
+        headings = [tidy(cell) for cell in row if cell.strip()]
+        is_other = headings != [tidy(cell) for cell in self.header if cell.strip()]
+        if is_other and len(headings) > 1 and all(kind_of(cell) is Kind.TEXT for cell in headings):
+            raise InputError(f"line {line} starts another table, with other columns; split the file there")
 
-def find_table(all_rows: Iterator[Row], hints: Hints) -> Table:
-    rows = (row for row in all_rows if "".join(row[1]).strip())
-    head = list(islice(rows, HEAD))
+
+def find_table(source: Source, hints: Hints) -> Table:
+    def rows(start: int = 0) -> Iterator[Row]:
+        return islice((row for row in source() if any(map(str.strip, row[1]))), start, None)
+
+    head = list(islice(rows(), HEAD))
     if not head:
         raise InputError("it is empty")
     if max(len(cells) for _, cells in head) > MAX_COLUMNS:
         raise InputError(f"it has more than the limit of {MAX_COLUMNS} columns")
-    found = [[kind_of(cell) for cell in cells] for _, cells in head]
+    found = _cell_kinds([cells for _, cells in head])
     kinds = _column_kinds(found)
+    for place, (line, cells) in enumerate(takewhile(lambda row: not _has_numbers(row[1]), head)):
+        if words := _header_in_one_cell(cells, len(kinds), hints):
+            head[place], found[place] = (line, words), [*map(kind_of, words)]
     headers = [place for place, row in enumerate(found) if _could_be_header(row, kinds)]
     start = _first_row(head, found, kinds, headers)
 
@@ -90,10 +112,7 @@ def find_table(all_rows: Iterator[Row], hints: Hints) -> Table:
     header = max((place for place in headers if place < start), key=lambda p: _merit(titles[p], hints), default=None)
     headings = [] if header is None else titles[header]
     if header is None and titles and _roles(titles[-1], hints) > 1:
-        raise InputError(
-            f"line {head[start - 1][0]} names {len(titles[-1])} columns, but the rows have {len(kinds)}; "
-            "if commas are both separator and decimal mark, export it with semicolons"
-        )
+        _check_unused_header(head[start - 1], head[start:], len(kinds), hints)
     units = next((row for row in titles[(header or 0) + 1 :] if _is_units(row)), _setting(titles, "Y_Unit_Label"))
     if header is not None:  # a spoilt first row is to be counted, and not lost among the titles
         while start - 1 > header and any(kind not in _WORDS for kind in found[start - 1]):
@@ -107,7 +126,50 @@ def find_table(all_rows: Iterator[Row], hints: Hints) -> Table:
         kind = kinds[index] if index < len(kinds) else Kind.EMPTY
         columns.append(Column(index, heading, name, unit or tidy(_cell(units, index)).strip("()[]-"), kind, cells))
     spacing = float(numbers([_cell(_setting(titles, "Delta_X"), 1).replace(",", ".")], ".")[0])
-    return Table(columns, spacing if 0 < spacing < math.inf else None, chain(head[start:], rows))
+    return Table(columns, spacing if 0 < spacing < math.inf else None, partial(rows, start), headings)
+
+
+def _cell_kinds(rows: list[list[str]]) -> list[list[Kind]]:
+    """A cell such as `5 V` is a number in a column of its like. Elsewhere it could be a name."""
+    found = [[kind_of(cell) for cell in cells] for cells in rows]
+    later = rows[len(rows) // 2 :]
+    for index in range(max(map(len, later))):
+        filled = [cell for row in later if (cell := _cell(row, index).strip())]
+        if 2 * sum(map(is_quantity, filled)) > len(filled):
+            for kinds, cells in zip(found, rows, strict=True):
+                if is_quantity(_cell(cells, index)):
+                    kinds[index] = Kind.NUMBER
+    return found
+
+
+def _has_numbers(cells: list[str]) -> bool:
+    return sum(kind_of(cell) is Kind.NUMBER for cell in cells) > 1
+
+
+def _header_in_one_cell(cells: list[str], width: int, hints: Hints) -> list[str] | None:
+    """Such as `"time CO PV"`. A title may have as many words, so two of them have to be likely names."""
+    filled = [cell for cell in cells if cell.strip()]
+    words = split_line(filled[0], width) if len(filled) == 1 < width else None
+    if not words:
+        return None
+    asked = {hint.casefold() for hint in (hints.time, hints.sp, hints.pv, hints.op) if hint}
+    likely = [
+        name.casefold() in asked or names.is_time(name, unit) or any(names.sureness(name, role) for role in names.ROLES)
+        for name, unit in map(names.split_unit, words)
+    ]
+    return words if sum(likely) > 1 or (any(likely) and re.search("[,;|\t]", filled[0])) else None
+
+
+def _check_unused_header(header: Row, rows: list[Row], width: int, hints: Hints) -> None:
+    """It names the loop's signals, but does not fit the rows."""
+    line, named = header[0], len(header[1])
+    misfit = f"line {line} names {counted(named, 'column')}, but the rows have {width}"
+    if 1 < named < width and not any(
+        re.search(r"[.,]\d+$", cell) and kind_of(cell) is Kind.NUMBER for _, row in rows for cell in row
+    ):
+        raise InputError(f"{misfit}; if commas are both separator and decimal mark, export it with semicolons")
+    if not (hints.pv or "").isdigit():
+        raise InputError(f"{misfit}; give --time, --pv and --op the numbers of their columns")
 
 
 def _column_kinds(found: list[list[Kind]]) -> list[Kind]:
@@ -159,7 +221,7 @@ def _roles(cells: list[str], hints: Hints) -> int:
     """How many columns that matter a row would name."""
     split = [names.split_unit(cell) for cell in cells]
     asked = {hint.casefold() for hint in (hints.time, hints.sp, hints.pv, hints.op) if hint}
-    usual = sum(any(names.sureness(name, role) > names.GUESS for name, _ in split) for role in ("sp", "pv", "op"))
+    usual = sum(any(names.sureness(name, role) > names.GUESS for name, _ in split) for role in names.ROLES)
     timed = any(names.is_time(name, unit) and not names.is_unit(name) for name, unit in split)
     return usual + timed + len(asked & {name.casefold() for name, _ in split})
 
@@ -174,5 +236,5 @@ def _setting(titles: list[list[str]], key: str) -> list[str]:
     return next((["", *row[1:]] for row in titles if row[0].strip().lower() == key.lower()), [])
 
 
-def _cell(row: list[str], index: int) -> str:
+def _cell(row: Sequence[str], index: int) -> str:
     return row[index] if index < len(row) else ""

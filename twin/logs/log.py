@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     import pandas
 
 SECONDS_IN = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+LONGEST_NAME = 300
 
 Note = Callable[[str], None]
 """Takes a sentence that tells the user how the log was read."""
@@ -157,6 +158,18 @@ def converted(values: Series, unit: str, wanted: str, note: Note) -> Series:
         raise InputError(f"the log has {unit!r} where the plant has {wanted}; correct the unit in its header") from None
     note(f"The log's {unit} was converted to the plant's {wanted}.")
     return values * scale + offset
+
+
+def shown(name: str) -> str:
+    """A name on one line, and cut with a mark if it is very long. A flag takes it in this form too."""
+    text = " ".join("".join(each if each.isprintable() else " " for each in name[: LONGEST_NAME + 1]).split())
+    return text if len(name) <= LONGEST_NAME else f"{text[: LONGEST_NAME // 2]}...{shown(name[-LONGEST_NAME // 4 :])}"
+
+
+def quoted(name: str) -> str:
+    """To be pasted into a shell, which `repr` would spoil by doubling each backslash."""
+    text = shown(name)
+    return f'"{text}"' if "'" in text and not re.search(r'["$`!]', text) else "'{}'".format(text.replace("'", "'\\''"))
 
 
 def counted(count: int, noun: str) -> str:

@@ -4,16 +4,17 @@ import re
 
 from twin.logs.cells import tidy
 
+ROLES = ("sp", "pv", "op")
 EXACT, USUAL, INSIDE, GUESS = 4, 3, 2, 1
 """How surely a name tells a role: it ends in the role itself, ends in a usual word, holds one, or only hints."""
 
 _USUAL = {
-    "pv": "pv processvalue processvariable measurement measured meas istwert actual",
+    "pv": "pv processvalue processvariable measurement measured meas istwert actual scaledinput currenttemperature",
     "sp": "sp sv setpoint setpt setvalue sollwert",
     "op": "op cv mv co out output controlleroutput controloutput controlvariable stellwert stellgrad lmn",
 }
 _HINTING = {
-    "pv": "y level temperature temp flow pressure",
+    "pv": "y yout level temperature temp flow pressure",
     "sp": "ref reference target",
     "op": "u input pump heater valve",
 }
@@ -31,13 +32,18 @@ _TIME_UNITS = {
     "d": "d day days",
 }
 _UNIT = re.compile(r"[(\[].*[)\]]|[-%]|°.|deg ?[cf]?|[cmk]?[mlgvak]|[mk]?(?:pa|bar|w)|psi|rpm|\S{1,4}/\S{1,4}|hh:mm.*")
+_START_OF_A_TRACE = re.compile(r"(?<=\)) ?\[\d+[-./]\d+[-./]\d+ [^\]]*\]$")  # TIA Portal's X(ms) [14.03.2024 09:00:00]
+_PLC_ADDRESS = re.compile(r"%(?:[IQMEA][BWDX]?|DB)\d.*")
 
 
 def split_unit(heading: str) -> tuple[str, str]:
     """`Level (mm)` is the name `Level` and the unit `mm`."""
-    heading = tidy(heading[:200]).lstrip("# ")
+    heading = _START_OF_A_TRACE.sub("", tidy(heading[-300:]).lstrip("# ").removesuffix(":"))
     found = re.fullmatch(r"(.+?)\s*(?:[(\[]([^()\[\]]*)[)\]]|[ _/](%|°[CF]))", heading)
-    return (found[1], (found[2] or found[3] or "").strip()) if found else (heading, "")
+    if not found or re.search(r"\[\d+\]$", heading):  # an element of an array
+        return heading, ""
+    unit = (found[2] or found[3] or "").strip()
+    return found[1], "" if _PLC_ADDRESS.fullmatch(unit) else unit
 
 
 def words(name: str) -> list[str]:
@@ -68,11 +74,23 @@ def loop_of(name: str) -> list[str]:
     return [word for word in words(name) if not any(word in usual.split() for usual in _USUAL.values())]
 
 
+def kinship(name: str, other: str) -> int:
+    """How many words two names have in common, if they have the same stem or the same numbers; otherwise 0."""
+    stem, other_stem = (re.sub(r"[^.:/\\|_ ]*$", "", each) for each in (name, other))
+    numbers, other_numbers = (re.findall(r"\d+", each) for each in (name, other))
+    is_kin = (stem and stem == other_stem) or (numbers and numbers == other_numbers)
+    return len(set(loop_of(name)) & set(loop_of(other))) if is_kin else 0
+
+
 def is_time(name: str, unit: str) -> bool:
     parts = [word for word in words(name) if not time_unit(word) and word != "in"]
     if not parts:
         return len(name) > 1 and bool(words(name))
-    if parts == ["t"]:  # also a temperature
+    if name.rpartition(".")[2] == "tout":  # Simulink's; with a capital it is an outlet's temperature
+        return True
+    if parts == ["x"]:
+        return bool(time_unit(unit))
+    if parts == ["t"] or name.endswith(".t"):  # also a temperature
         return not unit or bool(time_unit(unit))
     if set(parts) & {"dead", "sample", "cycle", "scan", "delta", "rise", "settling", "integral", "reset"}:
         return False
