@@ -134,6 +134,21 @@ def test_a_second_table_with_other_names_is_refused(read):
         read("Time,Level\n" + lines(lambda t, y, u: f"{t},{y}") + "\nTime,Pump\n100,5\n102,5\n")
 
 
+def test_signals_with_times_of_their_own_keep_their_column_numbers(read):
+    headless = FORMS["a time for each tag"].split("\n", 1)[1]
+    assert_is_the_test(read(headless, time="3", op="2", pv="4"))
+
+
+def test_a_label_under_two_titles_is_two_signals(read):
+    content = lines(lambda t, y, u: f"--- Inlet ---\nTemp: 15\n--- Outlet ---\nTemp: {y}")
+    assert read(content, pv="Outlet", sample_time=2).pv.tolist() == [y for _, y, _ in ROWS]
+
+
+def test_a_label_that_the_first_line_cuts_off_is_no_column(read):
+    log = read("Output:5\n" + lines(lambda t, y, u: f"Temp:{y},PID Output:{u}"), sample_time=2)
+    assert log.columns["op"] == "PID Output"
+
+
 def test_a_sheet_of_unsplit_lines_is_read_as_text(read, tmp_path):
     book = openpyxl.Workbook()
     for line in FORMS["Home Assistant"].splitlines():

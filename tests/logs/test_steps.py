@@ -35,12 +35,13 @@ def test_a_step_between_two_rows_with_one_time_stays_there(read, rows):
     assert (moves(log), log.pv.tolist(), log.op_before) == ([(2, 50)], [1, 1, 2, 3, 4], None)
 
 
-def test_a_step_between_the_samples_of_the_pv_keeps_its_time(read):
-    by_tags = "tag,time,value\nop,0,10\nop,34,50\n" + "".join(f"pv,{t},{t}\n" for t in range(0, 100, 10))
-    sparse = "time,pv,op\n" + "".join(f"{t},{'' if t % 10 else t},{10 + 40 * (t >= 34)}\n" for t in range(91))
+@pytest.mark.parametrize("step", [31, 34, 39])
+def test_a_step_between_the_samples_of_the_pv_keeps_its_time(read, step):
+    by_tags = f"tag,time,value\nop,0,10\nop,{step},50\n" + "".join(f"pv,{t},{t}\n" for t in range(0, 100, 10))
+    sparse = "time,pv,op\n" + "".join(f"{t},{'' if t % 10 else t},{10 + 40 * (t >= step)}\n" for t in range(91))
     for log in map(read, (by_tags, sparse)):
-        assert moves(log) == [(34, 50)]
-        assert log.time[np.isnan(log.pv)].tolist() == [34]
+        assert moves(log) == [(step, 50)]
+        assert log.time[np.isnan(log.pv)].tolist() == [step]
 
 
 def test_a_tag_that_steps_in_the_first_scan_gives_the_op_before(read):

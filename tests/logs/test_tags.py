@@ -13,10 +13,10 @@ STEPS = [ROWS[0], ROWS[5]]
 LAYOUTS = {
     "in blocks": lines(lambda t, y, u: f"{t},{{a}},{y}") + lines(lambda t, y, u: f"{t},{{b}},{u}"),
     "in turns": lines(lambda t, y, u: f"{t},{{a}},{y}\n{t},{{b}},{u}"),
-    "in turns, a little apart": lines(lambda t, y, u: f"{t},{{a}},{y}\n{t + 0.1},{{b}},{u}"),
+    "in turns, a little apart": lines(lambda t, y, u: f"{t},{{a}},{y}\n{t + 0.05},{{b}},{u}"),
     "newest first": lines(lambda t, y, u: f"{t},{{a}},{y}\n{t},{{b}},{u}", ROWS[::-1]),
     "on change, after": lines(lambda t, y, u: f"{t},{{a}},{y}") + lines(lambda t, y, u: f"{t},{{b}},{u}", STEPS),
-    "on change, among": lines(lambda t, y, u: f"{t},{{a}},{y}" + f"\n{t + 0.1},{{b}},{u}" * (t in (0, 10))),
+    "on change, among": lines(lambda t, y, u: f"{t},{{a}},{y}" + f"\n{t + 0.05},{{b}},{u}" * (t in (0, 10))),
 }
 
 
@@ -70,6 +70,12 @@ def test_tags_without_a_time_are_told_apart(read):
 def test_a_phase_or_an_event_is_no_tag(read, word, time):
     assert_is_the_test(read("time,pv,op,x\n" + lines(lambda t, y, u: f"{time(t)},{y},{u},{word(t)}")))
     assert len(read("time,pv,x\n" + lines(lambda t, y, u: f"{time(t)},{y},{word(t)}")).pv) == len(ROWS)
+
+
+def test_a_sensor_of_whole_counts_is_no_tag(read):
+    counts = np.random.default_rng(1).integers(500, 504, 60)
+    log = read("time,sensor,op\n" + "".join(f"{t},{y},{10 * (510 - y)}\n" for t, y in enumerate(counts)), pv="sensor")
+    assert log.pv.tolist() == counts.tolist()
 
 
 def test_an_op_that_is_first_logged_at_its_step_takes_the_value_before(read):

@@ -96,5 +96,5 @@ def main() -> None:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
     except MemoryError:
-        print("Error: there is not enough memory; give it a shorter log or run, or fewer plants", file=sys.stderr)
+        print("Error: there is not enough memory; use a shorter log or run, or fewer plants", file=sys.stderr)
         sys.exit(2)

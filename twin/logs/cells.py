@@ -79,7 +79,10 @@ def numbers(cells: Sequence[str], mark: str) -> Series:
             pass
         return _number(tidy(cell[:100]), mark)
 
-    values = np.fromiter(map(read, cells), float, len(cells))
+    try:
+        values = np.fromiter(map(float if mark == "." else read, cells), float, len(cells))
+    except ValueError:
+        values = np.fromiter(map(read, cells), float, len(cells))
     values[~(np.abs(values) < LARGEST)] = np.nan
     return values
 

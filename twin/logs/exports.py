@@ -1,11 +1,13 @@
 """Exports whose rows are no single table, rewritten as one."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import islice, pairwise
 
 from twin.logs.cells import Kind, Row, Source, kind_of
 from twin.logs.layout import MAX_COLUMNS, Column, Table
+from twin.logs.log import Hints
 from twin.models.errors import InputError
 
 
@@ -48,27 +50,32 @@ def _joined(source: Source, headings: list[str]) -> Iterator[Row]:
             stated = ["", *cells[1:]] if cells[0] == "#default" else stated
         elif _is_influx_header(cells):
             header, defaults, stated = cells, dict(zip(cells, stated, strict=False)), []
-        elif len(cells) == len(header):
-            row = dict(zip(header, cells, strict=True))
+        elif len(cells) >= len(header) and not any(cells[len(header) :]):
+            row = dict(zip(header, cells, strict=False))
             yield line, [row.get(heading) or defaults.get(heading, "") for heading in headings]
         elif header:
-            yield line, cells[:1]  # to be counted among the rows with too few cells
+            yield line, [",".join(cells)]  # to be counted among the rows with too few cells
 
 
-def with_own_times(table: Table) -> Source | None:
+def with_own_times(table: Table, hints: Hints) -> tuple[Source, Hints] | None:
     """Where each signal stands beside a time column of its own, the same with one row for each tag and time."""
-    columns = [column for column in table.columns if column.kind is not Kind.EMPTY or column.heading]
+    columns = [column for column in table.columns if column.kind is not Kind.EMPTY or column.heading or column.head[0]]
     stamps = [column for column in columns if kind_of(column.head[0]) is Kind.DATE_AND_CLOCK]
     pairs = [(time, value) for time, value in pairwise(columns) if time in stamps and value not in stamps]
-    if len({column.head for column in stamps}) < 2 or 2 * len(pairs) != len(columns):
+    if len({column.head for column in stamps}) < 2 or 2 * len(pairs) != len(columns) or hints.sample_time:
         return None
-    return partial(_stacked, table, pairs)
-
-
-def _stacked(table: Table, pairs: list[tuple[Column, Column]]) -> Iterator[Row]:
     options = ([value.heading for _, value in pairs], [time.heading for time, _ in pairs])
     numbered = [f"column {value.index + 1}" for _, value in pairs]
     tags = next((tags for tags in options if all(tags) and len(set(tags)) == len(tags)), numbered)
+    by_number = {str(value.index + 1): tag for tag, (_, value) in zip(tags, pairs, strict=True)}
+
+    def as_tag(hint: str) -> str:
+        return by_number.get(hint, f"column {hint}") if hint.isdigit() else hint
+
+    return partial(_stacked, table, pairs, tags), replace(hints, time=None).with_columns(as_tag)
+
+
+def _stacked(table: Table, pairs: list[tuple[Column, Column]], tags: list[str]) -> Iterator[Row]:
     yield 0, ["Tag", "Time", "Value"]
     for line, cells in table.rows():
         for tag, (time, value) in zip(tags, pairs, strict=True):

@@ -1,7 +1,6 @@
 """From a pandas DataFrame to rows of cells, so that it is read by the same rules as a file."""
 
 from collections.abc import Hashable, Iterator
-from dataclasses import replace
 
 import pandas
 
@@ -35,11 +34,7 @@ def by_labels(hints: Hints, frame: pandas.DataFrame) -> Hints:
     """Where columns are labelled with numbers, a number means the label, and never a place counted from 1."""
     if all(isinstance(label, str | tuple) for label in frame.columns):
         return hints
-    time, sp, pv, op, *also = (
-        f"column {hint}" if hint and hint.isdigit() and hint not in frame.columns else hint
-        for hint in (hints.time, hints.sp, hints.pv, hints.op, *hints.also)
-    )
-    return replace(hints, time=time, sp=sp, pv=pv, op=op, also=tuple(filter(None, also)))
+    return hints.with_columns(lambda hint: f"column {hint}" if hint.isdigit() and hint not in frame.columns else hint)
 
 
 def _heading(label: Hashable) -> str:

@@ -28,7 +28,7 @@ _TAGS = (
     "field sensor tagindex tags measurement host device location"
 )
 _VALUES = "varvalue value val tagvalue realvalue wert"
-_NUMBERING = {"id", "index", "table", "channel", "tag", "sensor", "device", "node", "address", "loop", "no", "nr"}
+_NUMBERING = {"id", "index", "table", "address", "no", "nr"}
 _REMARKS = {"mode", "comment", "comments", "note", "notes", "remark", "marker", "action"}
 _STATES = "on off true false yes no high low open closed good bad ok uncertain auto man manual heating cooling idle"
 
@@ -75,9 +75,9 @@ def find_keys(shape: Shape, record: Record) -> tuple[list[Column], Rows]:
     tags = np.zeros(len(record.lines), dtype=np.intp)
     for column in (*shape.named, *shape.possible):
         words, codes = _coded(record.cells[column])
-        finer = np.unique(tags * len(words) + codes, return_inverse=True)[1]
-        if finer.max() > tags.max() and (column in shape.named or _parts_series(column, tags, record, compared)):
-            keys.append(column)
+        if column in shape.named or _parts_series(column, words, codes, tags, record, compared):
+            finer = np.unique(tags * len(words) + codes, return_inverse=True)[1]
+            keys += [column] if finer.max() > tags.max() else []
             tags = finer
     return keys, tags
 
@@ -94,8 +94,9 @@ def _coded(cells: Sequence[str]) -> tuple[list[str], Rows]:
     return list(words), np.fromiter(map(places.__getitem__, cells), np.intp, len(cells))
 
 
-def _parts_series(column: Column, tags: Rows, record: Record, compared: Sequence[Column]) -> bool:
-    words, codes = _coded(record.cells[column])
+def _parts_series(
+    column: Column, words: list[str], codes: Rows, tags: Rows, record: Record, compared: Sequence[Column]
+) -> bool:
     if len(words) - 1 > min(MAX_COLUMNS, len(codes) / 2 + 1) or tags.max() >= MAX_COLUMNS:
         return False
     if column.kind is Kind.EMPTY and not _numbers_tags(column) and Kind.TEXT not in map(kind_of, words):
@@ -115,8 +116,8 @@ def _parts_series(column: Column, tags: Rows, record: Record, compared: Sequence
         takes_turns = 3 * np.sum(changes[1:] & changes[:-1]) >= changes.sum()
         if takes_turns and changes.mean() > 0.5 and not is_a_guess:
             return True
-        jumps = [_jumps(codes[rows], record.rough_numbers(each, rows)) for each in compared]
-        if (takes_turns and any(jumps)) or jumps == [True]:
+        jumps = (_jumps(codes[rows], record.rough_numbers(each, rows)) for each in compared)
+        if (takes_turns or len(compared) == 1) and any(jumps):
             return True
     return False
 
@@ -126,11 +127,11 @@ def _cover_the_same_times(codes: Rows, seconds: Series) -> bool:
     steps, changes = np.diff(seconds), np.diff(codes) != 0
     if np.sum(changes & (steps < 0)) > np.sum(~changes & (steps < 0)):
         return True
-    if len(np.unique(seconds + 1j * codes)) < 0.9 * len(codes):  # only a coarse clock
-        return False
     shared = np.r_[changes & (steps == 0), False] | np.r_[False, changes & (steps == 0)]
     counts = np.bincount(codes)
-    return bool(np.any((2 * np.bincount(codes, shared) > counts) & (counts > 2)))
+    if not np.any((2 * np.bincount(codes, shared) > counts) & (counts > 2)):
+        return False
+    return len(np.unique(seconds + 1j * codes)) >= 0.9 * len(codes)  # or else the clock is only coarse
 
 
 def _jumps(codes: Rows, values: Series) -> bool:
@@ -144,7 +145,7 @@ def _jumps(codes: Rows, values: Series) -> bool:
 
 def _may_be_key(column: Column, times_repeat: bool) -> bool:
     if column.kind is Kind.NUMBER:
-        return _numbers_tags(column) or (times_repeat and _cycles(column))
+        return _numbers_tags(column) or ((times_repeat or bool(all_called([column], _TAGS))) and _cycles(column))
     return column.kind in (Kind.TEXT, Kind.EMPTY) and not _REMARKS & set(names.words(column.name)[-1:])
 
 

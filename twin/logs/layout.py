@@ -93,7 +93,7 @@ class Table:
 
 def find_table(source: Source, hints: Hints) -> Table:
     def rows(start: int = 0) -> Iterator[Row]:
-        return islice((row for row in source() if any(map(str.strip, row[1]))), start, None)
+        return islice((row for row in source() if "".join(row[1]).strip()), start, None)
 
     head = list(islice(rows(), HEAD))
     if not head:
@@ -102,8 +102,8 @@ def find_table(source: Source, hints: Hints) -> Table:
         raise InputError(f"it has more than the limit of {MAX_COLUMNS} columns")
     found = _cell_kinds([cells for _, cells in head])
     kinds = _column_kinds(found)
-    for place, (line, cells) in enumerate(takewhile(lambda row: not _has_numbers(row[1]), head)):
-        if words := _header_in_one_cell(cells, len(kinds), hints):
+    for place, (line, title) in enumerate(takewhile(lambda row: not _has_numbers(row[1]), head)):
+        if words := _header_in_one_cell(title, len(kinds), hints):
             head[place], found[place] = (line, words), [*map(kind_of, words)]
     headers = [place for place, row in enumerate(found) if _could_be_header(row, kinds)]
     start = _first_row(head, found, kinds, headers)
@@ -152,9 +152,10 @@ def _header_in_one_cell(cells: list[str], width: int, hints: Hints) -> list[str]
     words = split_line(filled[0], width) if len(filled) == 1 < width else None
     if not words:
         return None
-    asked = {hint.casefold() for hint in (hints.time, hints.sp, hints.pv, hints.op) if hint}
     likely = [
-        name.casefold() in asked or names.is_time(name, unit) or any(names.sureness(name, role) for role in names.ROLES)
+        name.casefold() in hints.columns
+        or names.is_time(name, unit)
+        or any(names.sureness(name, role) for role in names.ROLES)
         for name, unit in map(names.split_unit, words)
     ]
     return words if sum(likely) > 1 or (any(likely) and re.search("[,;|\t]", filled[0])) else None
@@ -220,10 +221,9 @@ def _merit(cells: list[str], hints: Hints) -> tuple[int, bool, int]:
 def _roles(cells: list[str], hints: Hints) -> int:
     """How many columns that matter a row would name."""
     split = [names.split_unit(cell) for cell in cells]
-    asked = {hint.casefold() for hint in (hints.time, hints.sp, hints.pv, hints.op) if hint}
     usual = sum(any(names.sureness(name, role) > names.GUESS for name, _ in split) for role in names.ROLES)
     timed = any(names.is_time(name, unit) and not names.is_unit(name) for name, unit in split)
-    return usual + timed + len(asked & {name.casefold() for name, _ in split})
+    return usual + timed + len(hints.columns & {name.casefold() for name, _ in split})
 
 
 def _is_units(cells: list[str]) -> bool:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Literal
 
@@ -64,6 +64,15 @@ class Hints:
             raise InputError("--step takes finite numbers, and its times are seconds from the log's first row")
         if any(later <= time for (time, _), (later, _) in pairwise(self.step)):
             raise InputError("the times in --step should rise")
+
+    @property
+    def columns(self) -> set[str]:
+        """The names that were given, in lower case."""
+        return {hint.casefold() for hint in (self.time, self.sp, self.pv, self.op, *self.also) if hint}
+
+    def with_columns(self, rename: Callable[[str], str]) -> "Hints":
+        time, sp, pv, op = (hint and rename(hint) for hint in (self.time, self.sp, self.pv, self.op))
+        return replace(self, time=time, sp=sp, pv=pv, op=op, also=tuple(map(rename, self.also)))
 
 
 @dataclass(frozen=True, eq=False)

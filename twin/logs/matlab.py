@@ -166,10 +166,9 @@ def _of_one_length(vectors: Vectors, hints: Hints, note: Note) -> Vectors:
         group = by_length.setdefault(len(vector), {})
         if not _is_time(name) or not any(_is_time(each) and np.array_equal(vector, group[each]) for each in group):
             group[name] = vector
-    asked = {hint.strip("'\"").casefold() for hint in (hints.pv, hints.op, hints.time) if hint}
 
     def merit(length: int) -> tuple[int, int]:
-        return len(asked & {name.casefold() for name in by_length[length]}), length * len(by_length[length])
+        return len(hints.columns & {name.casefold() for name in by_length[length]}), length * len(by_length[length])
 
     length = max(by_length, key=merit)
     if left := [name for name, vector in vectors.items() if len(vector) != length]:

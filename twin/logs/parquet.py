@@ -10,6 +10,8 @@ from twin.logs.text import MAX_LINES
 from twin.logs.workbook import MAX_CELLS, MAX_UNPACKED_BYTES
 from twin.models.errors import InputError
 
+MAX_TEXT = 10_000
+
 
 def is_parquet(data: bytes) -> bool:
     return data.startswith(b"PAR1") and b"\0" in data[:1000]
@@ -37,6 +39,9 @@ def parquet_rows(data: bytes) -> Source:
         # As a dictionary, a text that many rows repeat is kept once.
         file = parquet.ParquetFile(io.BytesIO(data), read_dictionary=flat)
         frame = file.read(flat, use_threads=False, use_pandas_metadata=True).to_pandas(use_threads=False)
+        texts = (column.cat.categories for _, column in frame.select_dtypes("category").items())
+        if any(len(str(text)) > MAX_TEXT for each in texts for text in each):
+            raise InputError(f"it has a cell of more than the limit of {MAX_TEXT:,} characters")
     except (InputError, MemoryError):
         raise
     except Exception as error:  # pyarrow, and pandas under it, have many errors for a damaged file

@@ -30,7 +30,7 @@ def is_quantity(cell: str) -> bool:
 
 def split_units(cells: Sequence[str]) -> tuple[Sequence[str], list[str] | None]:
     """The cells without their units, and the unit of each, or None if they have none."""
-    if not re.search(r"[^\d\s.,eE+-]", "".join(cells)):
+    if not re.search(r"[^0-9 .,eE+-]", "".join(cells)):
         return cells, None
     found = {cell: each.groups() for cell in set(cells) if (each := _QUANTITY.fullmatch(tidy(cell[:100])))}
     if not found:

@@ -97,8 +97,9 @@ def _read_rows(name: str, source: Source, hints: Hints, note: Note, needs_op: bo
 
 def _read(name: str, source: Source, hints: Hints, note: Note, needs_op: bool) -> Log:
     table = find_table(source, hints)
-    if not hints.time and not hints.sample_time and (stacked := with_own_times(table)):
-        table = find_table(stacked, hints)
+    if stacked := with_own_times(table, hints):
+        source, hints = stacked
+        table = find_table(source, hints)
     record = Record(table, hints, note, needs_op)
     tags = find_tags(record)
     chosen = read_columns(record) if tags is None else read_tags(record, tags)

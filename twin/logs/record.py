@@ -104,8 +104,8 @@ class Record:
         cells = [f"1970-01-01 {cell}" if cell.strip() else "" for cell in self.cells[last]]
         return DAY * values + stamps_to_seconds(cells, hints, note) + fraction
 
-    def values(self, column: Column, rows: Rows, role: str, judged: bool = False) -> Measured:
-        """`judged` says that the row's quality is this value's, as it always is the PV's."""
+    def values(self, column: Column, rows: Rows, role: str, tag: Column | None = None) -> Measured:
+        """A row's quality is that of its tag, or in a log without tags, that of the PV."""
         values, unit = self.numbers(column, rows)
         if role == "op" and np.isnan(values).all() and np.isfinite(values := self._switched(column, rows)).any():
             self.note("The OP is a switch; on was read as 100 %, and off as 0.")
@@ -117,10 +117,10 @@ class Record:
             kinds = {cell: kind_of(cell) for cell in {cells[row] for row in gaps[:1000].tolist()}}
             example = self._example(column, next((r for r in gaps[:1000] if kinds[cells[r]] is Kind.TEXT), gaps[0]))
             if len(gaps) == len(rows) and (needed or getattr(self.hints, role)):
-                raise InputError(f"the {role.upper()}, {column}, holds no numbers, but {example}")
+                raise InputError(f"the {role.upper()}, {tag or column}, holds no numbers, but {example}")
             fate = "left as gaps" if role == "pv" else "left out" if len(gaps) == len(rows) else "the last value holds"
             self.note(f"The {role.upper()} has no number in {counted(len(gaps), 'row')}, such as {example}; {fate}.")
-        if self._quality and (judged or role == "pv"):
+        if self._quality and (tag or role == "pv"):
             flagged = self._marked_bad(rows) & np.isfinite(values)
             if flagged.any():
                 self.note(f"Left out {counted(int(flagged.sum()), 'value')} that {self._quality} marks as bad.")
@@ -129,7 +129,7 @@ class Record:
                 raise InputError(f"{self._quality} marks every value of the {role.upper()} as bad")
         return values, unit
 
-    def other_values(self, column: Column, rows: Rows, asked: bool, judged: bool = False) -> Measured:
+    def other_values(self, column: Column, rows: Rows, asked: bool, tag: Column | None = None) -> Measured:
         """Of a signal beside the loop's own. Unless it was asked for, one that cannot be read is all NaN."""
         try:
             values, unit = self.numbers(column, rows)
@@ -140,10 +140,10 @@ class Record:
         if np.isnan(values).all():
             values, unit = self._switched(column, rows), "%"
         values = without_failure_codes(values)
-        if judged:
+        if tag:
             values[self._marked_bad(rows)] = np.nan
         if asked and not np.isfinite(values).any():
-            raise InputError(f"{column} holds no numbers, but {self._example(column, rows[0])}")
+            raise InputError(f"{tag or column} holds no numbers, but {self._example(column, rows[0])}")
         return values, unit
 
     def from_the_start(self, op: Track, time: Series) -> Track:

@@ -11,8 +11,12 @@ from twin.models.series import Rows, Series
 
 SAME_SCAN = 0.25
 """Values whose times differ by less than this share of a sample were read together."""
+SAME_TIME = 0.05
+"""A step that is no nearer than this share of a sample to one of the PV's gets a row of its own."""
 FEW_MOVES = 0.2
 """A signal that moves in no greater share of the PV's samples moves in steps."""
+LEAST_STEP = 0.1
+"""Of the OP's range. A smaller move between the first rows is a running controller's."""
 
 Track = tuple[Series, Series]
 """A tag's own times, which never fall, and its values."""
@@ -39,7 +43,7 @@ class Samples:
             return np.where((first <= rows) & (rows <= last), values[rows], np.nan)
 
         op, before = self.signals.get("op"), None
-        if op is not None and op[0] != op[last[0]]:
+        if op is not None and abs(op[0] - op[last[0]]) > LEAST_STEP * np.ptp(op):
             before = float(op[0])
             note(f"The first rows share a time, and the OP steps between them from {before:g} to {op[last[0]]:g}.")
         if skipped := len(self.time) - len(last) - (before is not None):
@@ -68,23 +72,28 @@ class Samples:
 
         Each other signal gives its latest value, which may be from just after the PV's in the same scan.
         """
-        time = self.time[own]
-        scan = SAME_SCAN * np.median(np.diff(time))
-        ends = np.minimum(time + scan, np.r_[np.nextafter(time[1:], -np.inf), np.inf])
-        latest = np.searchsorted(self.time, ends, "right") - 1
-        steps = np.array([], dtype=np.intp)
-        for values in (self.signals[role] for role in ("op", "sp") if role in self.signals):
-            moves = np.flatnonzero(np.diff(values)) + 1
+        spacing = np.median(np.diff(self.time[own]))
+        scans = dict.fromkeys(self.signals, SAME_SCAN * spacing)
+        rows = own
+        for role in self.signals.keys() & {"op", "sp"}:
+            moves = np.flatnonzero(np.diff(self.signals[role])) + 1
             moves = moves[(own[0] < moves) & (moves < own[-1])]
             after = np.searchsorted(own, moves)
-            wait = np.where(moves > latest[after - 1], time[after] - self.time[moves], 0)
-            is_stepped = len(moves) <= FEW_MOVES * len(own)
-            steps = np.union1d(steps, moves[wait > (scan if is_stepped else 2 * scan / SAME_SCAN)])
-        order = np.argsort(np.r_[own, steps])
-        rows, latest = np.r_[own, steps][order], np.r_[latest, steps][order]
-        signals = {role: values[rows if role == "pv" else latest] for role, values in self.signals.items()}
+            since, wait = self.time[moves] - self.time[own[after - 1]], self.time[own[after]] - self.time[moves]
+            if is_stepped := len(moves) <= FEW_MOVES * len(own):
+                scans[role] = SAME_TIME * spacing
+            rows = np.union1d(
+                rows, moves[(since > scans[role]) & (wait > (scans[role] if is_stepped else 2 * spacing))]
+            )
+        time = self.time[rows]
+
+        def latest(scan: float) -> Rows:
+            ends = np.minimum(time + scan, np.r_[np.nextafter(time[1:], -np.inf), np.inf])
+            return np.searchsorted(self.time, ends, "right") - 1
+
+        signals = {role: values[rows if role == "pv" else latest(scans[role])] for role, values in self.signals.items()}
         before = self.op_before if own[0] == 0 else None
-        return Samples(self.time[rows], signals, [held(values)[latest] for values in self.others], before)
+        return Samples(time, signals, [held(values)[latest(scans["pv"])] for values in self.others], before)
 
     def with_steps(self, steps: Events, before: float) -> "Samples":
         """With an OP that the user has stated. A step between two rows gets a row of its own, without a PV."""

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 from twin.logs import names
 from twin.logs.cells import CLOCK, Kind, Row, kind_of
@@ -21,6 +22,13 @@ _VALUE = re.compile(rf"[:=][ \t]{{0,20}}({_MOMENT}|{_NUMBER}|[^\W\d]\w{{0,20}}(?
 _BREAK = re.compile(r"[,;|\t]| {2,}| [-/] ")
 
 Stamps = Sequence[str] | None
+
+
+class _Sample(NamedTuple):
+    line: int
+    title: str
+    """The last line of words before it."""
+    values: dict[str, str]
 
 
 def without_stamps(lines: list[str], sample: Sequence[str]) -> tuple[list[str], Stamps]:
@@ -46,23 +54,34 @@ def is_labelled(sample: Sequence[str]) -> bool:
 
 
 def labelled_rows(lines: Sequence[str], stamps: Stamps) -> Iterator[Row]:
-    """A column for each label. Lines make one row until a label comes again, or the time moves on."""
-    records: list[tuple[int, dict[str, str]]] = []
+    """A column for each label. Titles that keep coming get one too, since they may name a sensor each."""
+    samples = _samples(lines, stamps)
+    counts = Counter(label for sample in samples for label in sample.values)
+    kept = dict(counts.most_common(MAX_LABELS))
+    cut_off = {label for label in kept if kept[label] == 1 and any(each[1:].endswith(label) for each in kept)}
+    labels = [label for label in counts if label in kept and label not in cut_off]
+    labels.sort(key=lambda label: 2 * kept[label] < len(samples))
+    has_titles = sum(count > 2 for count in Counter(sample.title for sample in samples).values()) > 1
+    yield 0, [STAMP_HEADING] * bool(stamps) + labels + ["Title"] * has_titles
+    for line, title, values in samples:
+        stamp = [stamps[line - 1]] if stamps else []
+        yield line, stamp + [values.get(label, "") for label in labels] + [title] * has_titles
+
+
+def _samples(lines: Sequence[str], stamps: Stamps) -> list[_Sample]:
+    """Lines make one sample until a label comes again, or the time moves on."""
+    samples: list[_Sample] = []
+    title = ""
     for line, text in enumerate(lines, 1):
         if not (values := _labelled(text)):
+            title = text.strip(" \t-=*#:") or title
             continue
-        last = records[-1][1] if records else values
-        if last.keys().isdisjoint(values) and (not stamps or _together(stamps[records[-1][0] - 1], stamps[line - 1])):
-            last |= values
+        last = samples[-1] if samples else _Sample(line, title, values)
+        if last.values.keys().isdisjoint(values) and (not stamps or _together(stamps[last.line - 1], stamps[line - 1])):
+            last.values.update(values)
         else:
-            records.append((line, values))
-    counts = Counter(label for _, values in records for label in values)
-    kept = dict(counts.most_common(MAX_LABELS))
-    labels = sorted((label for label in counts if label in kept), key=lambda label: 2 * kept[label] < len(records))
-    yield 0, [STAMP_HEADING, *labels] if stamps else labels
-    for line, values in records:
-        cells = [values.get(label, "") for label in labels]
-        yield line, [stamps[line - 1], *cells] if stamps else cells
+            samples.append(_Sample(line, title, values))
+    return samples
 
 
 def _labelled(line: str) -> dict[str, str]:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from twin.logs import names
-from twin.logs.cells import Kind, tidy
+from twin.logs.cells import Kind, kind_of, tidy
 from twin.logs.columns import all_called, lacking, likely_inputs, matching, signal_columns
 from twin.logs.keys import Shape, find_keys, rows_by_tag
 from twin.logs.layout import MAX_COLUMNS, Column
 from twin.logs.log import counted
+from twin.logs.quantities import is_quantity
 from twin.logs.record import Chosen, Record
 from twin.logs.samples import Samples, Track
 from twin.logs.timeline import in_order, is_newest_first, row_times
@@ -42,7 +43,7 @@ def find_tags(record: Record) -> Tags | None:
     if numbers.max() >= MAX_COLUMNS:
         raise InputError(f"it has more than the limit of {MAX_COLUMNS} tags")
     signals = [each for each in shape.signals if each not in keys]
-    units = all_called(record.table.columns, "unit units engunits uom unitofmeasurement")[:1]
+    units = all_called(record.table.columns, "unit units engunits uom unitofmeasurement einheit")[:1]
     record.load([*signals, *units])
 
     found: list[tuple[str, str, Place]] = []
@@ -56,7 +57,7 @@ def find_tags(record: Record) -> Tags | None:
         for column in signals:
             if column is shape.value or len(signals) == 1:
                 found.append((name, unit or column.unit, Place(column, rows)))
-            elif len(filled := rows[[bool(record.cells[column][row].strip()) for row in rows.tolist()]]):
+            elif len(filled := _filled(record.cells[column], rows)):
                 found.append((f"{name}.{column.label}", column.unit, Place(column, filled)))
         if len(found) > MAX_COLUMNS:
             raise InputError(f"it has more than the limit of {MAX_COLUMNS} tags")
@@ -68,6 +69,13 @@ def find_tags(record: Record) -> Tags | None:
         name, own_unit = names.split_unit(heading)
         tags[Column(index, tidy(heading), name, own_unit or unit, Kind.NUMBER)] = place
     return tags
+
+
+def _filled(cells: list[str], rows: Rows) -> Rows:
+    """The rows in which a tag has a value in this column; none if those are words."""
+    rows = rows[[bool(cells[row].strip()) for row in rows.tolist()]]
+    some = (cells[row] for row in rows[:: 1 + len(rows) // 20].tolist())
+    return rows if any(kind_of(cell) is Kind.NUMBER or is_quantity(cell) for cell in some) else rows[:0]
 
 
 def read_tags(record: Record, tags: Tags) -> Chosen:
@@ -90,7 +98,7 @@ def read_tags(record: Record, tags: Tags) -> Chosen:
     order = in_order(seconds_of(measured.rows), record.lines[measured.rows], record.note)
     rows, stamped = measured.rows[order], seconds_of(measured.rows)[order]
     units = {}
-    pv, units[chosen["pv"]] = record.values(measured.column, rows, "pv")
+    pv, units[chosen["pv"]] = record.values(measured.column, rows, "pv", chosen["pv"])
     time = row_times(stamped, pv, record.lines[rows], record.note)
 
     def track(tag: Column, role: str | None = None) -> Track:
@@ -99,9 +107,9 @@ def read_tags(record: Record, tags: Tags) -> Chosen:
         order = np.arange(len(rows))[:: -1 if is_newest_first(seconds) else 1]
         order = order[np.argsort(seconds[order], kind="stable")]
         if role:
-            values, units[tag] = record.values(column, rows[order], role, judged=True)
+            values, units[tag] = record.values(column, rows[order], role, tag)
         else:
-            values, units[tag] = record.other_values(column, rows[order], tag in also, judged=True)
+            values, units[tag] = record.other_values(column, rows[order], tag in also, tag)
         return time if np.array_equal(seconds[order], stamped) else seconds[order], values
 
     tracks = {role: track(chosen[role], role) for role in sorted(chosen.keys() - {"pv"})}
