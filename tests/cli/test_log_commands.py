@@ -49,6 +49,14 @@ def test_assess_leaves_out_what_needs_one_unit_for_sp_and_pv(header, scale):
     assert "different units" in run("assess", "log.csv").stderr
 
 
+def test_a_step_that_the_log_lacks_can_be_stated():
+    time = np.arange(200.0)
+    pv = 22 - 30 * np.expm1(-np.maximum(time - 4, 0) / 25)
+    for header, columns, flag in (("t,pv,op", [0 * time + 50], "--op-before=0"), ("t,pv", [], "--step=0:50")):
+        found = run_json("identify", save(header, time, pv, *columns), flag)
+        assert [found[key] for key in ("gain", "tau", "delay")] == pytest.approx([0.6, 25, 4], rel=1e-3)
+
+
 def test_an_identified_model_can_be_tuned_and_served():
     time = np.arange(200.0)
     log = save("time,op,pv [°C]", time, 30 + 10 * (time >= 20), 80 + 15 * np.expm1(-np.maximum(time - 24, 0) / 25))
