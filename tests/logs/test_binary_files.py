@@ -13,7 +13,7 @@ from scipy.io import savemat
 
 from tests.logs.records import ROWS, assert_is_the_test, at
 from twin import cli
-from twin.logs import matlab, parquet, reader, workbook
+from twin.logs import matlab_check, parquet, reader, workbook
 from twin.logs.log import Hints
 from twin.models.errors import InputError
 
@@ -55,6 +55,12 @@ def test_matlab_4_is_known_by_its_suffix(tmp_path):
     assert_is_the_test(reader.read_log(path, Hints(), print))
 
 
+def falsely_complex():
+    data = bytearray(mat({"t": T, "y": Y}))
+    data[145] |= 8
+    return bytes(data)
+
+
 def vast_cell_array():
     data = bytearray(mat({"c": np.array([[1.0], "a"], dtype=object)}))
     struct.pack_into("<II", data, 160, 40_000, 40_000)
@@ -67,6 +73,7 @@ def vast_cell_array():
         (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(384) + b"\x89HDF", r"version 7\.3.*'-v7'"),
         (mat({"who": "me", "gain": 2}), "no vector or matrix"),
         (mat({"t": T})[:-20], "cut short"),
+        (falsely_complex(), "lacks a part"),
         (vast_cell_array(), "more values than it holds"),
         (b"PAR1" + bytes(50), "cannot be opened as a Parquet file"),
     ],
@@ -90,7 +97,7 @@ def test_a_damaged_matlab_file_gives_a_log_or_a_message(read):
 
 
 def test_a_matlab_file_may_unpack_only_so_far(read, monkeypatch):
-    monkeypatch.setattr(matlab, "MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(matlab_check, "MAX_UNPACKED_BYTES", 1000)
     packed = zlib.compress(bytes(10_000))
     with pytest.raises(InputError, match="limit of 1,000 bytes"):
         read(mat({}) + struct.pack("<II", 15, len(packed)) + packed)

@@ -1,12 +1,8 @@
 """From a MATLAB file to rows of cells: a column for each vector, and for each column of a matrix."""
 
 import io
-import math
-import struct
 import warnings
-import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -17,18 +13,12 @@ from twin.logs import names
 from twin.logs.cells import Row, Source
 from twin.logs.layout import MAX_COLUMNS
 from twin.logs.log import Hints, Note, quoted
+from twin.logs.matlab_check import HEADER, check_matlab
 from twin.logs.text import MAX_LINES
-from twin.logs.workbook import MAX_CELLS, MAX_UNPACKED_BYTES, cell_text
+from twin.logs.workbook import MAX_CELLS, cell_text
 from twin.models.errors import InputError
 
-MAX_ARRAYS = 100_000
-MAX_DEPTH = 20
 CHUNK = 10_000
-
-_HEADER = 128
-_MATRIX, _COMPRESSED = 14, 15
-_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_SPARSE, _OPAQUE = 5, 17
 _SAVE_AGAIN = "save it again with save('log.mat', '-v7')"
 
 Vectors = dict[str, NDArray[Any]]
@@ -37,7 +27,7 @@ Vectors = dict[str, NDArray[Any]]
 def is_matlab(data: bytes, suffix: str) -> bool:
     """Version 4 has no mark of its own."""
     is_unmarked = suffix.lower() == ".mat" and (b"\0\0" in data[:4] or data.startswith(b"# Created by Octave"))
-    return is_unmarked or (data.startswith(b"MATLAB") and data[_HEADER - 2 : _HEADER] in (b"IM", b"MI"))
+    return is_unmarked or (data.startswith(b"MATLAB") and data[HEADER - 2 : HEADER] in (b"IM", b"MI"))
 
 
 def matlab_rows(data: bytes, hints: Hints, note: Note) -> Source:
@@ -67,11 +57,11 @@ def _variables(data: bytes) -> Vectors:
 
     if data.startswith(b"# Created by Octave"):
         raise InputError(f"it is in Octave's own text format; {_SAVE_AGAIN}")
-    if data[_HEADER - 4 : _HEADER] in (b"\0\2IM", b"\2\0MI"):
+    if data[HEADER - 4 : HEADER] in (b"\0\2IM", b"\2\0MI"):
         raise InputError(f"it is a MATLAB file of version 7.3, which is HDF5 and is not read; {_SAVE_AGAIN}")
     try:
         if data.startswith(b"MATLAB"):
-            _SizeCheck("<" if data[_HEADER - 2 : _HEADER] == b"IM" else ">").elements(memoryview(data)[_HEADER:])
+            check_matlab(data)
         with warnings.catch_warnings(action="ignore"):
             found = loadmat(io.BytesIO(data))
     except (InputError, MemoryError):
@@ -79,53 +69,6 @@ def _variables(data: bytes) -> Vectors:
     except Exception as error:  # scipy, struct and zlib each have errors of their own for a damaged file
         raise InputError(f"it cannot be opened as a MATLAB file ({error!s:.80}); {_SAVE_AGAIN}") from None
     return {name: value for name, value in found.items() if isinstance(value, np.ndarray) and name[:2] != "__"}
-
-
-@dataclass
-class _SizeCheck:
-    """scipy believes the sizes and types that a file states, so they are checked first."""
-
-    order: str
-    unpacked: int = 0
-    arrays: int = 0
-
-    def elements(self, data: memoryview, depth: int = 0) -> None:
-        place = 0
-        while place + 8 <= len(data):
-            kind, size = struct.unpack_from(f"{self.order}II", data, place)
-            if kind >> 16:  # a small element holds its data in its tag
-                kind, size = kind & 0xFFFF, 0
-            body = data[place + 8 : place + 8 + size]
-            if len(body) < size and not depth:
-                raise ValueError("it is cut short")
-            if kind == _COMPRESSED and not depth:
-                self.elements(self._unpack(body), 1)
-            elif kind == _MATRIX:
-                self._array(body, depth)
-            elif kind not in _PLAIN_TYPES or not depth:
-                raise ValueError(f"an element has the unknown type {kind}")
-            place += 8 + size + (-size % 8 if depth else 0)
-
-    def _unpack(self, body: memoryview) -> memoryview:
-        data = zlib.decompressobj().decompress(body, MAX_UNPACKED_BYTES - self.unpacked + 1)
-        self.unpacked += len(data)
-        if self.unpacked > MAX_UNPACKED_BYTES:
-            raise InputError(f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES:,} bytes; save only the log")
-        return memoryview(data)
-
-    def _array(self, body: memoryview, depth: int) -> None:
-        self.arrays += 1
-        if self.arrays > MAX_ARRAYS or depth > MAX_DEPTH:
-            raise InputError(
-                f"it has more than the limit of {MAX_ARRAYS:,} arrays, {MAX_DEPTH} deep; save only the log"
-            )
-        if body:
-            flags, _, _, size = struct.unpack_from(f"{self.order}4I", body, 8)
-            if flags & 0xFF not in (_SPARSE, _OPAQUE):
-                shape = struct.unpack_from(f"{self.order}{min(size // 4, 64)}I", body, 24)
-                if math.prod(shape) > len(body):
-                    raise ValueError("an array states more values than it holds")
-            self.elements(body, depth + 1)
 
 
 def _vectors(name: str, value: object) -> Iterator[tuple[str, NDArray[Any]]]:
