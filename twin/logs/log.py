@@ -3,13 +3,15 @@
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from twin.models.errors import InputError
 from twin.models.notebook import Cell, html_result, html_table
+from twin.models.runs.scenario import MAX_EVENTS, MAX_VALUE, Events
 from twin.models.series import Series
 from twin.models.signals import Mode
 from twin.models.units import to_si
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     import pandas
 
 SECONDS_IN = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+LONGEST_NAME = 300
 
 Note = Callable[[str], None]
 """Takes a sentence that tells the user how the log was read."""
@@ -36,6 +39,9 @@ class Hints:
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal["point", "comma"] | None = None
     sheet: str | None = None
+    op_before: float | None = None
+    step: Events = ()
+    """The output of a log that has no column for it: seconds from the first row, and the value from then on."""
     also: tuple[str, ...] = ()
     """Columns that have to be the first of the log's `others`, in this order."""
 
@@ -48,6 +54,25 @@ class Hints:
             raise InputError("--date-order should be one of dmy, mdy, ymd")
         if self.decimal not in (None, "point", "comma"):
             raise InputError("--decimal should be 'point' or 'comma'")
+        if self.op_before is not None and not abs(self.op_before) <= MAX_VALUE:
+            raise InputError("--op-before should be a finite number")
+        if self.step and self.op:
+            raise InputError("give either the output's column or --step, which states the output")
+        if len(self.step) > MAX_EVENTS:
+            raise InputError(f"--step has more steps than the limit of {MAX_EVENTS:,}")
+        if not all(0 <= time <= MAX_VALUE and abs(value) <= MAX_VALUE for time, value in self.step):
+            raise InputError("--step takes finite numbers, and its times are seconds from the log's first row")
+        if any(later <= time for (time, _), (later, _) in pairwise(self.step)):
+            raise InputError("the times in --step should rise")
+
+    @property
+    def columns(self) -> set[str]:
+        """The names that were given, in lower case."""
+        return {hint.casefold() for hint in (self.time, self.sp, self.pv, self.op, *self.also) if hint}
+
+    def with_columns(self, rename: Callable[[str], str]) -> "Hints":
+        time, sp, pv, op = (hint and rename(hint) for hint in (self.time, self.sp, self.pv, self.op))
+        return replace(self, time=time, sp=sp, pv=pv, op=op, also=tuple(map(rename, self.also)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +167,18 @@ def converted(values: Series, unit: str, wanted: str, note: Note) -> Series:
         raise InputError(f"the log has {unit!r} where the plant has {wanted}; correct the unit in its header") from None
     note(f"The log's {unit} was converted to the plant's {wanted}.")
     return values * scale + offset
+
+
+def shown(name: str) -> str:
+    """A name on one line, and cut with a mark if it is very long. A flag takes it in this form too."""
+    text = " ".join("".join(each if each.isprintable() else " " for each in name[: LONGEST_NAME + 1]).split())
+    return text if len(name) <= LONGEST_NAME else f"{text[: LONGEST_NAME // 2]}...{shown(name[-LONGEST_NAME // 4 :])}"
+
+
+def quoted(name: str) -> str:
+    """To be pasted into a shell, which `repr` would spoil by doubling each backslash."""
+    text = shown(name)
+    return f'"{text}"' if "'" in text and not re.search(r'["$`!]', text) else "'{}'".format(text.replace("'", "'\\''"))
 
 
 def counted(count: int, noun: str) -> str:
