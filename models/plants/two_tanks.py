@@ -36,10 +36,12 @@ class TwoTanksParameters(Table):
     area_ratio: float = Field(default=1.0, gt=0, description="Cross-section of the upper tank over that of the lower")
     spill_share: float = Field(default=0.0, ge=0, le=1, description="The share of the spill that lands below")
     sensor_offset: Annotated[float, Field(description="What the sensor reads in an empty tank"), In("{pv}")] = 0.0
+    sensor_low_slope: float = Field(default=1.0, gt=0, description="The sensor's slope below its knee; above, it is 1")
+    sensor_knee: float = Field(default=0.5, ge=0, le=1, description="The reading at the knee, as a share of the range")
 
 
 class TwoTanks(BuiltinPlant):
-    """PV is either level plus the sensor's offset, pinned at the ends of its range. MV drives the pump."""
+    """PV is what the sensor reads of either level, pinned at the ends of its range. MV drives the pump."""
 
     parameters: TwoTanksParameters
 
@@ -57,11 +59,17 @@ class TwoTanksProcess(BuiltinProcess):
 
     dh1/dt = pump_gain (u - pump_dead_zone) - upper_outlet sqrt(h1) - spill
     dh2/dt = area_ratio (upper_outlet sqrt(h1) + spill_share spill) - lower_outlet sqrt(h2)
+
+    The reading starts at sensor_offset, and rises by sensor_low_slope per unit of level up to the knee, and then by 1.
     """
 
     def __init__(self, rig: TwoTanksParameters, sensor: Span, dead_time: float) -> None:
         super().__init__(sensor, dead_time)
         self.rig = rig
+        knee = sensor.low + rig.sensor_knee * sensor.width
+        self._knee_level = max(knee - rig.sensor_offset, 0.0) / rig.sensor_low_slope
+        self._upper_offset = rig.sensor_offset + (rig.sensor_low_slope - 1) * self._knee_level
+        """Where the line above the knee would meet level zero."""
 
     @property
     def states(self) -> tuple[Quantity, ...]:
@@ -99,12 +107,16 @@ class TwoTanksProcess(BuiltinProcess):
 
     def measure(self, state: State, taps: Values) -> Values:
         rig, (low, high) = self.rig, self.output.range
-        reading = state[rig.measured == "lower"] + rig.sensor_offset
+        level = state[rig.measured == "lower"]
+        is_low = level < self._knee_level
+        reading = rig.sensor_low_slope * level + rig.sensor_offset if is_low else level + self._upper_offset
         return (low if reading < low else high if reading > high else reading,)
 
     def rest_at(self, output: float) -> Rest:
         rig = self.rig
-        level, brimful = output - rig.sensor_offset, rig.upper_outlet * math.sqrt(rig.upper_height)
+        level, brimful = output - self._upper_offset, rig.upper_outlet * math.sqrt(rig.upper_height)
+        if level < self._knee_level:
+            level = (output - rig.sensor_offset) / rig.sensor_low_slope
         if not 0 <= level <= (rig.upper_height if rig.measured == "upper" else rig.lower_height):
             raise InputError(f"the {rig.measured} tank has no level that reads {output:g} {self.output.unit}")
         if rig.measured == "upper":
@@ -125,9 +137,10 @@ class TwoTanksProcess(BuiltinProcess):
             empty = f"{rig.sensor_offset:g} {self.output.unit}"
             raise InputError(f"the tanks have no linear model at {empty}; choose a level inside them")
         lag1, lag2 = 2 * math.sqrt(upper) / rig.upper_outlet, 2 * math.sqrt(lower) / rig.lower_outlet
+        slope = rig.sensor_low_slope if rest.state[rig.measured == "lower"] < self._knee_level else 1.0
         if rig.measured == "upper":
-            return LinearModel((rig.pump_gain * lag1,), (lag1, 1.0), self.dead_time)
-        gain = rig.pump_gain * rig.area_ratio * lag2
+            return LinearModel((slope * rig.pump_gain * lag1,), (lag1, 1.0), self.dead_time)
+        gain = slope * rig.pump_gain * rig.area_ratio * lag2
         if upper == rig.upper_height and rig.spill_share:
             return LinearModel((gain * rig.spill_share,), (lag2, 1.0), self.dead_time)
         return LinearModel((gain,), multiply((lag1, 1.0), (lag2, 1.0)), self.dead_time)
