@@ -1,24 +1,23 @@
 """The physical parameters of a plant, fitted to a log."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.stats import qmc
 
 from twin.models.errors import InputError
 from twin.models.fitting.experiment import MIN_SAMPLES, Experiment
-from twin.models.fitting.replay import Replay, needed_guidance
+from twin.models.fitting.replay import Replay, RunIn, needed_guidance, needed_run_in
 from twin.models.fitting.search import Fit, Search
 from twin.models.fitting.selection import look_alikes, simplest
-from twin.models.fitting.uncertainty import correlation_length, standard_errors
-from twin.models.fitting.unknowns import Bounds, Unknown, changes, plant_unknowns, start_unknowns
+from twin.models.fitting.starts import ROUNDS, best_first_state, best_of_starts
+from twin.models.fitting.uncertainty import standard_errors
+from twin.models.fitting.unknowns import Bounds, Unknown, allowed, changes, plant_unknowns, start_unknowns, value_in
 from twin.models.plants.plant import Plant
 from twin.models.series import Series, rms
 
 STARTS = 6
 EXPLORED_SAMPLES, FITTED_SAMPLES = 1_100, 10_000
-ROUNDS = 30
 OPENING = 0.05
 """The share of a validation log from which its first state is estimated."""
 
@@ -29,6 +28,8 @@ class FittedValue:
     value: float
     error: float | None
     """The standard error; None for a parameter that was left at its nominal value."""
+    nominal: float
+    """In the plant as it was given. The unknown's own lies within the bounds that were asked for."""
 
 
 @dataclass(frozen=True)
@@ -67,13 +68,13 @@ def calibrate(
     experiment.require_response()
     _require_range(plant, experiment)
     parameters = plant_unknowns(plant, experiment.duration, asked or {})
-    start = start_unknowns(plant, float(experiment.measured[0]), float(experiment.input[0]))
-    guidance = needed_guidance(plant, experiment)
+    guidance, run_in = needed_guidance(plant, experiment), needed_run_in(plant, experiment)
+    start = [] if run_in else start_unknowns(plant, experiment)
     rough, search = (
-        Search(plant, parameters, start, Replay(experiment, guidance, most))
+        Search(plant, parameters, start, Replay(experiment, guidance, most, run_in))
         for most in (EXPLORED_SAMPLES, FITTED_SAMPLES)
     )
-    best = _best_of_starts(rough, starts, lambda share: progress(0.7 * share))
+    best = best_of_starts(rough, starts, lambda share: progress(0.7 * share))
     best = search.fit(best.point, best.free, ROUNDS)
     progress(0.8)
     if not asked:
@@ -85,14 +86,17 @@ def calibrate(
     values = search.values(best.point)
     estimates = [
         FittedValue(
-            each, values[place], float(errors[place]) * each.slope(best.point[place]) if place in errors else None
+            each,
+            values[place],
+            float(errors[place]) * each.slope(best.point[place]) if place in errors else None,
+            value_in(plant, each.name),
         )
         for place, each in enumerate(parameters)
     ]
     calibrated = _servable(plant, {each.unknown.name: each.value for each in estimates}, experiment)
-    comparison = _compare(calibrated, experiment, guidance, values[len(parameters) :])
+    comparison = _compare(calibrated, experiment, guidance, values[len(parameters) :], run_in)
     progress(1.0)
-    return Calibrated(calibrated, estimates, comparison, _doubts(estimates, jacobian, best, comparison))
+    return Calibrated(calibrated, estimates, comparison, _doubts(plant, estimates, jacobian, best, comparison))
 
 
 def validate(plant: Plant, experiment: Experiment) -> Match:
@@ -101,35 +105,19 @@ def validate(plant: Plant, experiment: Experiment) -> Match:
     _require_range(plant, experiment)
     known = np.flatnonzero(np.isfinite(experiment.pv))
     opening = experiment[: known[max(round(OPENING * len(known)), MIN_SAMPLES) - 1] + 1]
-    start = start_unknowns(plant, float(experiment.measured[0]), float(experiment.input[0]))
-    guidance = needed_guidance(plant, experiment)
+    opening = replace(opening, input_was_held=experiment.input_was_held)
+    start, guidance = start_unknowns(plant, experiment), needed_guidance(plant, experiment)
     search = Search(plant, [], start, Replay(opening, guidance, FITTED_SAMPLES))
-    return _compare(plant, experiment, guidance, search.values(search.fit(np.zeros(len(start)), (), ROUNDS).point))
+    return _compare(plant, experiment, guidance, search.values(best_first_state(search).point))
 
 
-def _best_of_starts(search: Search, starts: int, progress: Callable[[float], object]) -> Fit:
-    """The first start is the plant as given. Once nothing but noise is left, no other can do better."""
-    count = len(search.parameters)
-    offsets = 2 * qmc.LatinHypercube(count, seed=0).random(starts) - 1
-    offsets[0] = 0
-    fits: list[Fit] = []
-    for offset in offsets:
-        guess = np.clip([*(0.5 * offset), *np.zeros(len(search.start))], search.low, search.high)
-        fit = search.fit(search.at_rest(guess), range(count), ROUNDS)
-        fits.append(fit)
-        progress(len(fits) / starts)
-        if fit.variance < 2 * search.floor or correlation_length(fit.residuals) < 1.5:
-            return min(fits, key=lambda fit: fit.variance)
-    best = min(fits, key=lambda fit: fit.variance)
-    for place in best.free:
-        if (point := search.off_the_flat(best, place)) is not None:
-            best = min(best, search.fit(point, best.free, ROUNDS), key=lambda fit: fit.variance)
-    return best
-
-
-def _compare(plant: Plant, experiment: Experiment, guidance: float, start: list[float]) -> Match:
-    first_state = {state.name: value for state, value in zip(plant.states, start, strict=False)}
-    return Match(experiment, Replay(experiment, guidance).run(plant, start), first_state, guidance > 0)
+def _compare(
+    plant: Plant, experiment: Experiment, guidance: float, start: list[float], run_in: RunIn | None = None
+) -> Match:
+    replay = Replay(experiment, guidance, run_in=run_in)
+    first_state = {each.name: value for each, value in zip(plant.states, replay.first_state(plant, start), strict=True)}
+    logged = slice(int(experiment.input_was_held), None)
+    return Match(experiment[logged], replay.run(plant, start)[logged], first_state, guidance > 0)
 
 
 def _require_range(plant: Plant, experiment: Experiment) -> None:
@@ -156,9 +144,9 @@ def _servable(plant: Plant, values: Mapping[str, float], experiment: Experiment)
     raise InputError(f"the best fit is no plant that can run ({failure}); check that the log is of this kind of plant")
 
 
-def _doubts(estimates: list[FittedValue], jacobian: Series, fit: Fit, comparison: Match) -> list[str]:
+def _doubts(plant: Plant, estimates: list[FittedValue], jacobian: Series, fit: Fit, comparison: Match) -> list[str]:
     doubts = []
-    groups = look_alikes(jacobian, fit, len(estimates))
+    groups = look_alikes(jacobian, fit, [each.unknown.name for each in estimates])
     for group in groups:
         first, *others = (estimates[place].unknown.name for place in group)
         held = [estimates[place].unknown.name for place in group if place not in fit.free]
@@ -167,8 +155,17 @@ def _doubts(estimates: list[FittedValue], jacobian: Series, fit: Fit, comparison
         doubts.append(f"the log cannot tell {first} from {mix}{', '.join(others)}; {remedy}")
     for place in fit.free:
         unknown, coordinate = estimates[place].unknown, fit.point[place]
-        if min(abs(coordinate - limit) for limit in unknown.limits) < 2e-3 and abs(coordinate) > 2e-3:
+        if _is_held_back(plant, unknown, coordinate):
             doubts.append(f"{unknown.name} ended at a bound, {estimates[place].value:.4g}; --fit can set others")
         elif (estimates[place].error or 0) > unknown.slope(coordinate) and not any(place in each for each in groups):
             doubts.append(f"the log says little about {unknown.name}")
     return doubts + comparison.experiment.misfit(comparison.rmse)
+
+
+def _is_held_back(plant: Plant, unknown: Unknown, coordinate: float) -> bool:
+    """Whether it ended at a bound. One that stays at the end of what is possible, as a dead time of 0, is not."""
+    return any(
+        abs(coordinate - limit) < 2e-3
+        and not (bound == value_in(plant, unknown.name) and bound in allowed(plant, unknown.name))
+        for limit, bound in zip(unknown.limits, (unknown.low, unknown.high), strict=True)
+    )

@@ -18,6 +18,8 @@ That is too little to bias what the log shows, and enough to keep what it does n
 """
 STEP = 1e-4
 """For derivatives. It is well above the integrator's error."""
+CORNER = 5.0
+"""A sample is on a corner if it bends this many times more than all but a twentieth of the samples."""
 SCANNED = 33
 """How many values are tried of a parameter that has no slope."""
 ROUNDING = 1e-3
@@ -59,7 +61,8 @@ class Search:
         except ValueError:
             return point
         start = [unknown.coordinate(value) for unknown, value in zip(self.start, state, strict=False)]
-        return np.array([*point[: len(self.parameters)], *start, point[-1]]).clip(self.low, self.high)
+        count = len(self.parameters)
+        return np.array([*point[:count], *start, *point[count + len(start) :]]).clip(self.low, self.high)
 
     def residuals(self, point: Series) -> Series:
         """A plant that cannot be, or that runs away, fits very badly."""
@@ -79,8 +82,12 @@ class Search:
         return np.column_stack(columns)
 
     def fine_jacobian(self, point: Series, residuals: Series) -> Series:
-        """Of every unknown, by longer steps both ways, in which the roughness of an overflow averages out."""
-        columns = []
+        """Of every unknown, by longer steps both ways, in which the roughness of an overflow averages out.
+
+        The few samples on a corner, as where the sensor pins, are given no slope. Theirs would depend on the step, and
+        would seem to tell parameters apart that have the same effect.
+        """
+        columns, bends = [], np.zeros(len(residuals))
         for place, nudge in enumerate(20 * STEP * np.eye(len(point))):
             up, down = np.minimum(point + nudge, self.high), np.maximum(point - nudge, self.low)
             ends = [self.residuals(up), self.residuals(down)]
@@ -88,7 +95,12 @@ class Search:
                 if np.abs(ends[side]).min() == self._worst:
                     ends[side], end[place] = residuals, point[place]
             columns.append((ends[0] - ends[1]) / ((up[place] - down[place]) or 1.0))
-        return np.column_stack(columns)
+            if up[place] - down[place] > 1.99 * nudge[place]:
+                bends += np.abs(ends[0] + ends[1] - 2 * residuals)
+        jacobian, rounding = np.column_stack(columns), 1e-8 * self._spread
+        jacobian[bends > CORNER * np.quantile(bends, 0.95) + rounding] = 0
+        jacobian[:, np.abs(jacobian).max(axis=0) < rounding] = 0  # or rounding error would pass for an effect
+        return jacobian
 
     def off_the_flat(self, fit: Fit, place: int) -> Series | None:
         """If a parameter has no effect, as a brim that is never reached, the best point at which it has one."""
@@ -115,6 +127,8 @@ class Search:
         places, point = self.places(free), np.zeros(len(guess))
         point[places] = guess[places]
         latest = self.residuals(point)
+        if not places:
+            return Fit(point, (), latest, float(np.mean(latest**2)) + self.floor)
 
         def weighed(coordinates: Series) -> Series:
             nonlocal latest

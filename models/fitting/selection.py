@@ -1,16 +1,19 @@
 """Which parameters a log asks to have changed, and which it cannot tell apart."""
 
 import math
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
 
 from twin.models.fitting.search import Fit, Search
 from twin.models.fitting.uncertainty import correlation_length
-from twin.models.fitting.unknowns import FROM_DRAWINGS
+from twin.models.fitting.unknowns import FROM_DRAWINGS, LAST_RESORTS
 from twin.models.series import Series
 
 TRIALS = 5
+COSTS = dict.fromkeys(FROM_DRAWINGS, 1.3) | dict.fromkeys(LAST_RESORTS, 2.5)
+"""As how many changes that of a parameter counts, where it is not one."""
 MAX_PARAMETERS = 14
 """Beyond this there are too many subsets to go through."""
 ALIKE = 0.02
@@ -42,8 +45,8 @@ def simplest(search: Search, full: Fit, rounds: int) -> Fit:
 
 
 def _criterion(search: Search, free: tuple[int, ...], variance: float, point: Series) -> float:
-    count = int(search.replay.known.sum())
-    changes = sum(1.3 if search.parameters[place].name in FROM_DRAWINGS else 1.0 for place in free)
+    count = np.count_nonzero(search.replay.known)
+    changes = sum(COSTS.get(search.parameters[place].name, 1.0) for place in free)
     return count * math.log(variance) + changes * math.log(count) + float(point @ point)
 
 
@@ -52,22 +55,29 @@ def _ranked(search: Search, fit: Fit, candidates: tuple[int, ...]) -> list[tuple
     jacobian = search.fine_jacobian(fit.point, fit.residuals)
     target = jacobian @ fit.point - fit.residuals
     triangle = np.linalg.qr(np.column_stack([jacobian, target])).R
+    slopes, aim = triangle[:, :-1], triangle[:, -1]
+    curvature, pull = slopes.T @ slopes + fit.variance * np.eye(len(fit.point)), slopes.T @ aim
     ranked = []
-    for free in (each for size in range(len(candidates) + 1) for each in combinations(candidates, size)):
-        places, point = search.places(free), np.zeros(len(fit.point))
-        part = triangle[:, places]
-        point[places] = np.linalg.solve(part.T @ part + fit.variance * np.eye(len(places)), part.T @ triangle[:, -1])
-        variance = float(np.square(triangle[:, :-1] @ point - triangle[:, -1]).sum()) / len(target) + search.floor
-        inside = np.clip(point, search.low, search.high)
-        if np.abs(inside - point).max() < 0.1:
-            ranked.append((_criterion(search, free, variance, point), free, inside))
+    for size in range(len(candidates) + 1):
+        subsets = list(combinations(candidates, size))
+        places = np.array([search.places(free) for free in subsets], dtype=int)
+        solved = np.linalg.solve(curvature[places[:, :, None], places[:, None, :]], pull[places][..., None])
+        points = np.zeros((len(subsets), len(fit.point)))
+        np.put_along_axis(points, places, solved[..., 0], axis=1)
+        variances = np.square(points @ slopes.T - aim).sum(axis=1) / len(target) + search.floor
+        inside = np.clip(points, search.low, search.high)
+        ranked += [
+            (_criterion(search, subsets[row], variances[row], points[row]), subsets[row], inside[row])
+            for row in np.flatnonzero(np.abs(inside - points).max(axis=1) < 0.1).tolist()
+        ]
     return sorted(ranked, key=lambda entry: entry[0])
 
 
-def look_alikes(jacobian: Series, fit: Fit, count: int) -> list[tuple[int, ...]]:
-    """Groups among the first `count` columns whose effects on the PV are the same. Each holds a fitted parameter."""
-    sizes = np.linalg.norm(jacobian, axis=0)
-    felt = [place for place in range(count) if sizes[place] > math.sqrt(fit.variance)]
+def look_alikes(jacobian: Series, fit: Fit, names: Sequence[str]) -> list[tuple[int, ...]]:
+    """Groups among the first columns, with these names, that have the same effect. Each holds a fitted parameter."""
+    sizes, count = np.linalg.norm(jacobian, axis=0), len(names)
+    doubted = [place for place, name in enumerate(names) if place in fit.free or name not in LAST_RESORTS]
+    felt = [place for place in doubted if sizes[place] > math.sqrt(fit.variance)]
     triangle = np.linalg.qr(jacobian / np.maximum(sizes, 1e-100)).R
     scatter = math.sqrt(fit.variance * correlation_length(fit.residuals))
     groups: list[tuple[int, ...]] = []

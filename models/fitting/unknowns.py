@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from twin.models.errors import InputError
+from twin.models.fitting.experiment import Experiment
 from twin.models.plants.plant import Plant
 from twin.models.plants.quantities import MAX_STATE, Quantity
 from twin.models.tables import suggest
@@ -16,6 +17,8 @@ SPAN_SHARE = 0.25
 DEAD_TIME = "dead_time"
 FROM_DRAWINGS = {"height", "radius", "volume", "flow", "heat_capacity", "feed_concentration", "area_ratio"}
 """These are usually known well. Where another parameter explains a log as well as they do, it is the one fitted."""
+LAST_RESORTS = {"sensor_low_slope", "sensor_knee"}
+"""A sensor is taken to be straight, unless nothing else explains a log."""
 
 Bounds = tuple[float, float]
 
@@ -56,7 +59,7 @@ def plant_unknowns(plant: Plant, duration: float, asked: Mapping[str, Bounds | N
         if name not in known:
             raise InputError(f"{plant.name} has no parameter {name!r}; {suggest(name, known)}")
         if bounds:
-            (low, high), usual, (least, most) = bounds, known[name], _allowed(plant, name)
+            (low, high), usual, (least, most) = bounds, known[name], allowed(plant, name)
             if low < least or high > most:
                 raise InputError(f"the bounds of {name} should be within {least:g} to {most:g}")
             scale = None if low > 0 and not usual.scale else (high - low) / 2
@@ -70,9 +73,9 @@ def changes(values: Mapping[str, float]) -> dict[str, object]:
     return {**{name: values[name] for name in values.keys() - parameters}, "parameters": parameters}
 
 
-def start_unknowns(plant: Plant, pv: float, mv: float) -> list[Unknown]:
-    """The first state, and the input before the log began, which a dead time still passes on."""
-    unknowns, rest = [], resting_state(plant, pv)
+def start_unknowns(plant: Plant, experiment: Experiment) -> list[Unknown]:
+    """The first state, and unless it is known the input before the log began, which a dead time still passes on."""
+    unknowns, rest, mv = [], resting_state(plant, float(experiment.measured[0])), float(experiment.input[0])
     sizes = plant.process.sizes(rest) or [plant.pv.width] * len(rest)
     for state, value, size in zip(plant.states, rest, sizes, strict=True):
         low, high = (limit if abs(limit) < MAX_STATE else limit * math.inf for limit in state.limits)
@@ -80,6 +83,8 @@ def start_unknowns(plant: Plant, pv: float, mv: float) -> list[Unknown]:
         scale = max(min(abs(value), width), width / 100)
         # A tank may come out taller than it began, so only the floor binds.
         unknowns.append(Unknown(state.name, state.unit, max(value, low), low, high + width, scale))
+    if experiment.input_was_held:
+        return unknowns
     low, high = (min(plant.mv.low, mv), max(plant.mv.high, mv)) if plant.has_spans else (-math.inf, math.inf)
     return [*unknowns, Unknown("earlier_mv", plant.mv.unit, mv, low, high, plant.mv.width / 4)]
 
@@ -93,7 +98,7 @@ def resting_state(plant: Plant, pv: float) -> Sequence[float]:
 
 def _parameter(plant: Plant, quantity: Quantity) -> Unknown:
     name, unit = quantity.name, quantity.unit
-    value, (least, most) = plant.parameter(name), _allowed(plant, name)
+    value, (least, most) = plant.parameter(name), allowed(plant, name)
     span = next((span.width for span in (plant.mv, plant.pv) if unit and span.unit == unit), None)
     if value > 0 and (least >= 0 or span is None) and (least, most) != (0, 1):
         return Unknown(name, unit, value, max(value / FACTOR, least), min(value * FACTOR, most))
@@ -101,7 +106,11 @@ def _parameter(plant: Plant, quantity: Quantity) -> Unknown:
     return Unknown(name, unit, value, max(value - reach, least), min(value + reach, most), reach)
 
 
-def _allowed(plant: Plant, name: str) -> Bounds:
+def value_in(plant: Plant, name: str) -> float:
+    return plant.dead_time if name == DEAD_TIME else plant.parameter(name)
+
+
+def allowed(plant: Plant, name: str) -> Bounds:
     """The limits that the plant's own description sets."""
     if name == DEAD_TIME:
         return 0.0, math.inf

@@ -49,7 +49,7 @@ def test_exports_load(name, pv, rows, spacing, gaps):
 def test_the_cascaded_tanks_calibrate():
     record = data_file("cascaded_tanks_estimation.csv")
     found = run_json("calibrate", "cascaded-tanks", record, "--mv", "pump", "--pv", "level", "--validate", record)
-    assert found["rmse"] <= found["validation_rmse"] <= 0.26
+    assert found["rmse"] <= found["validation_rmse"] <= 0.105
 
 
 @pytest.mark.slow
@@ -67,4 +67,4 @@ def test_they_calibrate_too_from_values_that_owe_nothing_to_the_record(tmp_path)
         "lower_outlet = 0.02\nupper_height = 20\nlower_height = 15\nspill_share = 0.3\nsensor_offset = 0.5\n"
     )
     record = data_file("cascaded_tanks_estimation.csv")
-    assert run_json("calibrate", plant, record, "--mv", "pump", "--pv", "level")["rmse"] <= 0.26
+    assert run_json("calibrate", plant, record, "--mv", "pump", "--pv", "level")["rmse"] <= 0.105

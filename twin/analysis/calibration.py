@@ -2,9 +2,12 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from twin.analysis.limits import Limits, parse_limits
 from twin.analysis.plant_file import plant_path, write_plant
@@ -26,6 +29,8 @@ if TYPE_CHECKING:
     import pandas
 
 MAX_STARTS = 100
+LITTLE_OP = 2.0
+"""In percent."""
 GUIDED = "The plant is unstable here and cannot run free: its error is that of a run drawn towards the log."
 
 Fitted = str | Iterable[str] | Mapping[str, Limits | None]
@@ -99,7 +104,7 @@ class Calibration:
             {
                 "Parameter": each.unknown.name,
                 "Unit": each.unknown.unit,
-                "Nominal": each.unknown.nominal,
+                "Nominal": each.nominal,
                 "Calibrated": each.value,
                 "Standard error": each.error,
             }
@@ -115,6 +120,7 @@ def calibrate(
     log: LogSource,
     *,
     mv: str | int | None = None,
+    op_limits: Limits | None = None,
     fit: Fitted | None = None,
     starts: int = calibration.STARTS,
     validate: "LogSource | None" = None,
@@ -128,6 +134,7 @@ def calibrate(
         plant: A plant, or anything that `load_plant` takes. The fit starts from its parameters.
         log: A path, a DataFrame, or what `read_log` gave. Its OP is in percent; a unit in a header is converted.
         mv: In place of `op`, the column that holds the output in the actuator's own unit.
+        op_limits: What the log's OP reads at 0 and at 100 %, such as `(0, 1)` for a fraction.
         fit: The parameters to fit: a name, a list of names, or a dictionary of names and their `(low, high)` bounds
             in the plant's units. By default, whatever the log shows to be off.
         starts: The most starting points to try, from 1 to 100.
@@ -152,11 +159,14 @@ def calibrate(
         path = plant_path(out, log, validate)
         if mv not in (None, "") and reading.get("op") not in (None, ""):
             raise InputError("give either --op, in %, or --mv, in the actuator's unit")
+        if mv not in (None, "") and op_limits is not None:
+            raise InputError("--op-limits is for --op; the column of --mv is in the actuator's unit")
         if not isinstance(starts, Integral) or not 1 <= starts <= MAX_STARTS:
             raise InputError(f"starts should be a whole number from 1 to {MAX_STARTS}, not {starts!r:.40}")
         asked, nominal = _asked(fit), load_loop(plant)
-        log, first = _experiment(nominal, log, reading, mv, notes.append)
-        second = None if validate is None else _experiment(nominal, validate, reading, mv, notes.append)[1]
+        ends = None if op_limits is None else parse_limits(op_limits, "--op-limits")
+        log, first = _experiment(nominal, log, reading, mv, ends, notes.append)
+        second = None if validate is None else _experiment(nominal, validate, reading, mv, ends, notes.append)[1]
         found = calibration.calibrate(nominal, first, asked, int(starts), progress or (lambda share: None))
         validation = calibration.validate(found.plant, second) if second else None
     if not _runs_free(found, validation):
@@ -185,9 +195,9 @@ def _asked(fit: Fitted | None) -> dict[str, Bounds | None]:
 
 
 def _experiment(
-    plant: Plant, source: LogSource, reading: Mapping[str, Any], mv: str | int | None, keep: Note
+    plant: Plant, source: LogSource, reading: Mapping[str, Any], mv: str | int | None, ends: Bounds | None, keep: Note
 ) -> tuple[Log, Experiment]:
-    """The log, and its signals in the plant's units."""
+    """The log, and its signals in the plant's units. `ends` are what its OP reads at 0 and 100 %."""
     is_mv = mv not in (None, "")
     log = log_from(source, {**reading, "op": mv} if is_mv and not isinstance(source, Log) else reading, needs_op=True)
     assert log.op is not None
@@ -205,8 +215,20 @@ def _experiment(
         keep(told(text))
 
     unit, pv = log.units.get("op", ""), converted(log.pv, log.units.get("pv", ""), plant.pv.unit, note)
+    logged = Experiment(log.time, log.op, pv).after(log.op_before)
+    if ends and not plant.has_spans:
+        raise InputError(f"{plant.name} has no range for --op-limits to stand for; give it one in a TOML file")
     if is_mv or not plant.has_spans:
-        return log, Experiment(log.time, converted(log.op, unit, plant.mv.unit, note), pv)
+        return log, replace(logged, input=converted(logged.input, unit, plant.mv.unit, note))
+    if not ends:
+        _require_percent(plant, log, source)
+        _refuse_a_fraction(plant, logged, log.name)
+    low, high = ends or (0, 100)
+    return log, replace(logged, input=plant.mv.low + (logged.input - low) * plant.mv.width / (high - low))
+
+
+def _require_percent(plant: Plant, log: Log, source: LogSource) -> None:
+    unit, heading = log.units.get("op", ""), log.columns.get("op", "")
     if plain_unit(unit) != "%" and (unit or "op" in log.guessed) and plant.mv.range != (0, 100):
         if log is source:
             raise InputError(
@@ -217,4 +239,18 @@ def _experiment(
         raise InputError(
             f"{where}: name the output's column with --op if it is in %, or with --mv if in {plant.mv.unit}"
         )
-    return log, Experiment(log.time, plant.mv.low + log.op * plant.mv.width / 100, pv)
+
+
+def _refuse_a_fraction(plant: Plant, logged: Experiment, name: str) -> None:
+    """An OP that never passes 1 is believed only if the plant could hold the log's PV on so little."""
+    least, most = float(logged.input.min()), float(logged.input.max())
+    if not -0.05 <= least < most <= 1.05 or not len(logged.measured):
+        return
+    with suppress(InputError):
+        if 0 <= plant.mv.to_percent(plant.holding_mv(float(np.median(logged.measured)))) <= LITTLE_OP:
+            return
+    raise InputError(
+        f"{name}: the OP stays between {least:.3g} and {most:.3g}, so it seems to be a fraction; if so, give "
+        f"--op-limits 0:1. If it is in %, give --op-limits 0:100; if in {plant.mv.unit or 'the unit of the MV'}, "
+        "name its column with --mv"
+    )

@@ -21,6 +21,9 @@ def calibrate(
     path: LogArgument,
     columns: LogOptions,
     mv: Annotated[str | None, Option(metavar="COLUMN", help="In place of --op: the output in its own unit.")] = None,
+    op_limits: Annotated[
+        str | None, Option(metavar="LOW:HIGH", help="What the OP reads at 0 and 100 %: 0:1 for a fraction.")
+    ] = None,
     fit: Annotated[
         str, Option(metavar="NAME[=LOW:HIGH],...", help="What to fit. By default, whatever the log shows to be off.")
     ] = "",
@@ -37,7 +40,16 @@ def calibrate(
     check_output_files(plot=plot)
     with for_a_command(tell), show_progress("Fitting") as progress:
         result = calibration.calibrate(
-            plant, path, mv=mv, fit=fit, starts=starts, validate=validate, out=out, progress=progress, **asdict(columns)
+            plant,
+            path,
+            mv=mv,
+            op_limits=op_limits,
+            fit=fit,
+            starts=starts,
+            validate=validate,
+            out=out,
+            progress=progress,
+            **asdict(columns),
         )
     for warning in result.warnings:
         warn(warning)

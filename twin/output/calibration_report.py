@@ -16,7 +16,7 @@ def print_calibration(result: Calibration) -> None:
     table = new_table("Parameter", "Unit", "Nominal", "Calibrated", "Standard error", text_columns=2)
     for each in result.found.estimates:
         found = ("kept", "") if each.error is None else (number(each.value), number(each.error, 2))
-        table.add_row(each.unknown.name, each.unknown.unit, number(each.unknown.nominal), *found)
+        table.add_row(each.unknown.name, each.unknown.unit, number(each.nominal), *found)
     console.print(table)
     states = result.initial_state
     firsts = (f"{each.name} {number(states[each.name])} {each.unit}".strip() for each in result.plant.states)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import twin
 from twin import Scenario, load_plant, simulate
 from twin.models.errors import InputError
 from twin.models.fitting.calibration import calibrate, validate
@@ -92,3 +93,103 @@ def test_validation_finds_a_hidden_first_state_from_the_opening_alone():
 def test_a_mistake_is_refused(name, asked, message):
     with pytest.raises(InputError, match=message):
         calibrate(load_plant(name), by_hand(load_plant("conical-tank"), [50, 60], 20, 0), asked)
+
+
+@pytest.mark.parametrize(
+    ("bounds", "end"), [((11, 14), 11), ((5, 8), 8), ((10.207, 14), 10.207)], ids=["above", "below", "nominal"]
+)
+def test_a_bound_is_named_wherever_the_nominal_value_lies(bounds, end):
+    log = by_hand(load_plant("conical-tank", parameters={"valve_coefficient": 9}), [50, 60], 40, 0.1)
+    nominal = load_plant("conical-tank", parameters={"valve_coefficient": 10.207})
+    result = calibrate(nominal, log, {"valve_coefficient": bounds}, starts=1)
+    assert f"valve_coefficient ended at a bound, {end:.4g}; --fit can set others" in result.doubts
+    assert result.estimates[0].nominal == 10.207
+
+
+def test_a_dead_time_that_stays_at_zero_is_not_held_back():
+    plant = load_plant("coupled-tanks")
+    result = calibrate(plant, by_hand(plant, [30, 50], 40, 0), {"dead_time": None}, starts=1)
+    assert fitted(result) == {"dead_time": pytest.approx(0, abs=1e-3)}
+    assert not any("bound" in doubt for doubt in result.doubts)
+
+
+@pytest.mark.slow
+def test_it_finds_the_knee_of_a_sensor():
+    planted = {"sensor_low_slope": 1.6, "sensor_knee": 0.35}
+    log = by_hand(load_plant("coupled-tanks", parameters=planted), [20, 50, 15, 40], 150, 0.05)
+    assert fitted(calibrate(load_plant("coupled-tanks"), log)) == pytest.approx(planted, rel=0.02)
+
+
+@pytest.mark.slow
+def test_it_does_not_blame_the_sensor_for_a_weak_pump():
+    log = by_hand(load_plant("coupled-tanks", parameters={"pump_gain": 0.202}), [30, 40, 20, 35], 120, 0.05)
+    result = calibrate(load_plant("coupled-tanks"), log)
+    assert fitted(result) == pytest.approx({"pump_gain": 0.202}, rel=0.01)
+    assert not result.doubts
+
+
+@pytest.mark.slow
+def test_the_corners_of_an_overflow_do_not_hide_look_alikes():
+    planted = {"lower_outlet": 0.0504, "pump_gain": 0.0585, "upper_height": 16.7}
+    log = by_hand(load_plant("cascaded-tanks", parameters=planted), [40, 15, 45, 20, 30], 60, 0.02)
+    result = calibrate(load_plant("cascaded-tanks"), log)
+    assert fitted(result) == pytest.approx(planted, rel=0.01)
+    assert "cannot tell pump_gain" in result.doubts[0]
+
+
+def test_validation_finds_the_first_state_behind_a_pinned_sensor():
+    plant = load_plant("cascaded-tanks")
+    log = by_hand(plant, [60, 10, 30, 20, 30, 20], 80, 0.02)
+    assert validate(plant, log[90:]).rmse < 0.03
+
+
+def step_from_rest(plant, op, samples):
+    return by_hand(plant, [op], samples, 0.02)
+
+
+@pytest.mark.parametrize("column", ["op", "fraction", "mv"])
+def test_a_step_in_the_first_row_is_fitted_from_the_output_before_it(column):
+    rig = load_plant("conical-tank", dead_time=5, parameters={"valve_coefficient": 9, "outlet_depth": 20})
+    log, before = step_from_rest(rig, 85, 200), rig.resting_op()
+    heading, scale, keywords = {
+        "op": ("op", 1, {}),
+        "fraction": ("op", 0.01, {"op_limits": (0, 1)}),
+        "mv": ("flow [L/min]", 1.44 / 60, {"mv": "flow"}),
+    }[column]
+    table = {"time": log.time, "pv": log.pv, heading: np.full(200, 85 * scale)}
+    fit = "valve_coefficient,outlet_depth,dead_time"
+    result = twin.calibrate("conical-tank", table, op_before=before * scale, fit=fit, validate=table, **keywords)
+    assert fitted(result.found) == pytest.approx({"valve_coefficient": 9, "outlet_depth": 20, "dead_time": 5}, rel=0.02)
+    assert result.initial_state == {"level": pytest.approx(116, abs=0.05)}
+    assert result.validation_rmse == pytest.approx(0.02, rel=0.2)
+    assert result.to_frame()["time"].tolist() == log.time.tolist()
+
+
+def test_an_integrator_takes_the_output_before_the_log_but_not_a_state_of_rest():
+    log = step_from_rest(load_plant("0.2*exp(-3s)/s", sample_time=0.1), 1, 100)
+    result = calibrate(load_plant("0.1*exp(-2s)/s"), log.after(0.0))
+    assert fitted(result) == pytest.approx({"gain_factor": 2, "dead_time": 3}, rel=0.03)
+
+
+def test_a_plant_that_starts_at_rest_and_fits_already_is_kept():
+    plant = load_plant("conical-tank")
+    assert fitted(calibrate(plant, step_from_rest(plant, 85, 100).after(plant.resting_mv))) == {}
+
+
+def test_an_op_from_0_to_1_is_refused_with_the_way_to_read_it():
+    log = by_hand(load_plant("conical-tank", parameters={"valve_coefficient": 9}), [50, 60], 40, 0.1)
+    table = {"time": log.time, "pv": log.pv, "op": log.input / 144}
+    with pytest.raises(InputError, match=r'between 0\.5 and 0\.6, so it seems to be a fraction; .* op_limits="0:1"'):
+        twin.calibrate("conical-tank", table)
+    for limits, op in (("0:1", table["op"]), ((4, 20), 4 + 16 * table["op"])):
+        result = twin.calibrate("conical-tank", {**table, "op": op}, op_limits=limits, fit="valve_coefficient")
+        assert result.parameters["valve_coefficient"] == pytest.approx(9, rel=0.01)
+    with pytest.raises(InputError, match="op_limits= is for op="):
+        twin.calibrate("conical-tank", table, mv="op", op_limits="0:1")
+
+
+def test_an_op_below_1_percent_is_believed_if_the_plant_needs_no_more():
+    plant = load_plant("conical-tank", mv={"range": [0, 14400]})
+    log = by_hand(plant, [0.5, 0.6], 40, 0.1)
+    table = {"time": log.time, "pv": log.pv, "op": log.input / 144}
+    assert twin.calibrate(plant, table, fit="valve_coefficient").rmse == pytest.approx(0.1, rel=0.2)
