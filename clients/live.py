@@ -5,23 +5,26 @@ import logging
 import math
 import os
 import socket
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from functools import lru_cache, partial
 from time import monotonic
 from typing import Literal
 
+from twin.clients.cautioning import Cautioning
 from twin.clients.connection import PlantHandle
 from twin.clients.cycle import Cycle
 from twin.clients.errors import UnreachableError
 from twin.clients.meeting import Meeting
+from twin.clients.switchboard import Switchboard
 from twin.models.control.causes import Cause
 from twin.models.design import Design, Resolved
 from twin.models.errors import InputError, RefusedError
 from twin.models.plants.description import LoopDescription
-from twin.models.runs.cautions import Stretch, cautions, crossed, unstable_stretches, unstable_text
 from twin.models.runs.run import Run
 from twin.models.runs.scenario import Change, Scenario
-from twin.models.signals import Mode, Sample, Status
+from twin.models.signals import AUTO, MANUAL, SAFE, Mode, Sample, Status
 from twin.models.telemetry import Histogram
 from twin.models.tuning.build import build_controller
 from twin.models.tuning.default import own_table
@@ -31,7 +34,11 @@ log = logging.getLogger(__name__)
 
 RETRY_PAUSE = 0.25
 
-OnStart = Literal["auto", "keep"]
+_resolved = lru_cache(maxsize=64)(resolve)
+"""A fleet has many loops of each kind."""
+
+OnStart = Literal["auto", "keep", "wait"]
+"""With "wait", the loop goes to Auto only when somebody else selects that."""
 OnExit = Literal["safe", "hold"]
 
 
@@ -58,11 +65,10 @@ class LiveRun:
         self._request = design
         self._design: Resolved
         self._scenario, self._sink, self._on_exit = scenario, record, on_exit
-        self._unstable: list[Stretch] = []
-        """Those that the loop has not been warned of yet."""
+        self._cautioning: Cautioning
         self._follows_engineer = not (design.rule or design.kc or design.lambda_ or design.ms)
         self._started = self._touched = False
-        self._mode, self._waits = Mode.AUTO, ""
+        self._mode, self._waits = MANUAL if on_start == "wait" else AUTO, ""
         self._sp = math.nan
         self._sp_is_unsent = False
         self._changed_parameters: dict[str, Change] = {}
@@ -102,18 +108,18 @@ class LiveRun:
             self.attached = True
             self._attachments += 1
 
-    async def attend(self, plant: PlantHandle, stop: asyncio.Event) -> None:
+    async def attend(self, plant: PlantHandle, board: Switchboard, stop: asyncio.Event) -> None:
         """Control the loop whenever it is this run's, until the scenario ends or `stop` is set."""
         while not (self.over or (stop.is_set() and not self.attached)):
             if self.attached:
-                await self._drive(plant, stop)
+                await self._drive(plant, board, stop)
             else:
                 await asyncio.sleep(RETRY_PAUSE)
                 await self.attach(plant)
 
     def _tune(self, definition: LoopDescription) -> Run:
         self._scenario.check(definition)
-        self._design = resolve(definition, self._request)
+        self._design = _resolved(definition, self._request)
         controller = build_controller(definition, self._design)
         self._caution(definition)
         if self.run is None:
@@ -122,29 +128,24 @@ class LiveRun:
         return self.run
 
     def _caution(self, definition: LoopDescription) -> None:
-        for caution in cautions(definition, self._design):
-            log.warning("%s: %s", self.name, caution)
-        self._unstable = list(unstable_stretches(definition, self._design))
+        self._cautioning = Cautioning(self.name, definition, self._design)
         if self._scenario.setpoints:
-            self._caution_on_the_way(definition, [sp for _, sp in self._scenario.setpoints])
+            self._cautioning.on_the_way([sp for _, sp in self._scenario.setpoints])
 
     def _record(self, sample: Sample) -> None:
         """Where a served loop starts, and where an operator sends it, is known only from its samples."""
-        if self._unstable and self.run and sample.pv is not None and sample.mode is Mode.AUTO:
-            self._caution_on_the_way(self.run.plant, [sample.pv, sample.sp])
+        if self._cautioning.unstable and sample.pv is not None and sample.mode is AUTO:
+            self._cautioning.on_the_way([sample.pv, sample.sp])
         self._sink(sample)
 
-    def _caution_on_the_way(self, definition: LoopDescription, pvs: list[float]) -> None:
-        for stretch in crossed(self._unstable, pvs):
-            self._unstable.remove(stretch)
-            log.warning("%s: %s, which is on this run's way", self.name, unstable_text(definition, [stretch]))
-
-    async def _drive(self, plant: PlantHandle, stop: asyncio.Event) -> None:
+    async def _drive(self, plant: PlantHandle, board: Switchboard, stop: asyncio.Event) -> None:
         try:
+            async with board.setting_up:
+                if not stop.is_set():
+                    await self._resume(plant)
             if not stop.is_set():
-                await self._resume(plant)
                 await self.start.attend()
-                await self._answer_samples(plant, stop)
+                await self._answer_samples(plant, board, stop)
                 await self.end.attend()
         except UnreachableError:
             raise
@@ -173,53 +174,71 @@ class LiveRun:
         for change in self._changed_parameters.values() if restarted else ():
             await _make(change, plant)
         self._touched = True
-        takes_over = not self._started and (self._on_start == "auto" or not chosen)
-        if takes_over or (restarted and self._mode is Mode.AUTO):
-            await plant.write("Mode", Mode.AUTO)
-        elif restarted and self._mode is Mode.SAFE and Cause.TRIP not in await plant.causes():
+        takes_over = not self._started and (self._on_start == "auto" or (self._on_start == "keep" and not chosen))
+        if takes_over or (restarted and self._mode is AUTO):
+            await plant.write("Mode", AUTO)
+        elif restarted and self._mode is SAFE and Cause.TRIP not in await plant.causes():
             await plant.call("GoSafe")
         log.info("%s: %s", self.name, "resumed" if self._started else "in control")
         self._started = True
 
-    async def _answer_samples(self, plant: PlantHandle, stop: asyncio.Event) -> None:
-        run, cycle, asked_at, mode = self.run, Cycle(plant), 0.0, self._mode
+    async def _answer_samples(self, plant: PlantHandle, board: Switchboard, stop: asyncio.Event) -> None:
+        run, cycle = self.run, Cycle(plant)
         assert run is not None
-        run.interrupt()
-        while not stop.is_set():
-            latest = await cycle.exchange()
+        errands: deque[Callable[[], Awaitable[None]]] = deque()
+        """Requests that have to be made before the next exchange. Most samples need none."""
+        asked_at, noted = 0.0, (math.nan, math.nan, math.nan)
+
+        def take() -> float | None:
+            nonlocal asked_at, noted
+            latest, sample = cycle.latest, cycle.new_sample()
             if asked_at:
                 self.cycles.add(monotonic() - asked_at)
                 asked_at = 0.0
-            if (sample := cycle.new_sample()) or latest.actual_mode != mode:
-                await self._note_mode(plant, mode := Mode(int(latest.actual_mode)))
-            if latest.lambda_ != self._design.lambda_ and self._design.lambda_ and not math.isnan(latest.lambda_):
+            # A server of an earlier release does not tell all three, so its modes are looked into at each sample.
+            modes = latest.actual_mode, latest.mode, latest.causes
+            if modes != noted or (sample and math.isnan(latest.mode)):
+                noted = modes
+                errands.append(partial(self._note_mode, plant, Mode(int(latest.actual_mode))))
+            if latest.lambda_ != (lambda_ := self._design.lambda_) and lambda_ and not math.isnan(latest.lambda_):
                 self._follows_engineer = True
                 if not self._retune(latest.lambda_):
-                    await plant.write("Tuning.Lambda", self._design.lambda_)
-            if not sample:
-                await cycle.pause()
-                continue
+                    errands.append(partial(plant.write, "Tuning.Lambda", lambda_))
+            if sample:
+                asked_at = monotonic()
+                self._sp, op = run.respond(sample, latest.inputs)
+                cycle.answer(op, run.controller.gains)
+                if self._sp != latest.sp:
+                    self._sp_is_unsent = True
+                    errands.append(partial(self._write_sp, plant, self._sp))
+                if run.changes_due and not run.finished:
+                    errands.append(partial(self._make_changes, plant, run.changes_due))
+            if errands or (sample and run.finished) or stop.is_set():
+                return None
+            return 0.0 if sample else latest.wait
 
-            asked_at = monotonic()
-            self._sp, op = run.respond(sample, latest.inputs)
-            if self._sp != latest.sp:
-                await self._write_sp(plant, self._sp)
-            if run.finished:
+        run.interrupt()
+        while not stop.is_set():
+            await board.exchange(cycle, take)
+            while errands:
+                await errands.popleft()()
+            if asked_at and run.finished:
                 return
-            while run.changes_due:
-                await _make(change := run.changes_due[0], plant)
-                run.changes_due.popleft()  # only now, so that a lost connection does not lose it
-                if change.kind != "States":
-                    self._changed_parameters[change.name] = change
-            cycle.answer(op, run.controller.gains)
+
+    async def _make_changes(self, plant: PlantHandle, due: deque[Change]) -> None:
+        while due:
+            await _make(change := due[0], plant)
+            due.popleft()  # only now, so that a lost connection does not lose it
+            if change.kind != "States":
+                self._changed_parameters[change.name] = change
 
     async def _note_mode(self, plant: PlantHandle, mode: Mode) -> None:
         """Remember what an operator wants of the loop: Auto, Manual, or Safe by request or after a trip."""
-        causes, waits = set(await plant.causes()) if mode is Mode.SAFE else set(), ""
-        may_track = mode is Mode.MANUAL and self.run and self.run.plant.inner_loop
-        if may_track or (mode is Mode.SAFE and not {Cause.TRIP, Cause.REQUESTED} & causes):
+        causes, waits = set(await plant.causes()) if mode is SAFE else set(), ""
+        may_track = mode is MANUAL and self.run and self.run.plant.inner_loop
+        if may_track or (mode is SAFE and not {Cause.TRIP, Cause.REQUESTED} & causes):
             mode = Mode(await plant.read("Mode"))
-        if mode is Mode.AUTO and (may_track or causes == {Cause.CASCADE}):
+        if mode is AUTO and (may_track or causes == {Cause.CASCADE}):
             waits = "its inner loop is not in Auto" if may_track else Cause.CASCADE.text
         if waits and waits != self._waits:
             log.warning("%s: it controls nothing while %s", self.name, waits)
@@ -260,7 +279,7 @@ class LiveRun:
         self.over, self.attached = True, False
         try:
             if self._touched:
-                await (plant.write("Mode", Mode.MANUAL) if how == "hold" else plant.call("GoSafe"))
+                await (plant.write("Mode", MANUAL) if how == "hold" else plant.call("GoSafe"))
             with suppress(RefusedError):  # it may have been displaced just now
                 await plant.call("Detach")
         except UnreachableError as error:
@@ -269,7 +288,7 @@ class LiveRun:
 
 async def _is_as_new(plant: PlantHandle) -> bool:
     """Whether its set point is only the one that it starts with: none was restored, and nobody has stepped it."""
-    return await plant.read("Mode") == Mode.MANUAL and await plant.read("Performance.Overshoot") is None
+    return await plant.read("Mode") == MANUAL and await plant.read("Performance.Overshoot") is None
 
 
 async def _make(change: Change, plant: PlantHandle) -> None:

@@ -10,6 +10,10 @@ class Mode(IntEnum):
     SAFE = 2
 
 
+MANUAL, AUTO, SAFE = Mode.MANUAL, Mode.AUTO, Mode.SAFE
+"""For code that runs at every sample: in Python 3.11 each `Mode.AUTO` costs as much as three calls."""
+
+
 class Status(IntEnum):
     """The OPC UA status codes that the loop itself gives, by their values in the standard."""
 
@@ -20,6 +24,7 @@ class Status(IntEnum):
     BAD_WAITING_FOR_INITIAL_DATA = 0x80320000
     BAD_NOT_WRITABLE = 0x803B0000
     BAD_OUT_OF_RANGE = 0x803C0000
+    BAD_NOT_FOUND = 0x803E0000
     BAD_TYPE_MISMATCH = 0x80740000
     BAD_NOT_CONNECTED = 0x808A0000
     BAD_DEVICE_FAILURE = 0x808B0000

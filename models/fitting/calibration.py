@@ -11,7 +11,7 @@ from twin.models.fitting.replay import Replay, RunIn, needed_guidance, needed_ru
 from twin.models.fitting.search import Fit, Search
 from twin.models.fitting.selection import look_alikes, simplest
 from twin.models.fitting.starts import ROUNDS, best_first_state, best_of_starts
-from twin.models.fitting.uncertainty import standard_errors
+from twin.models.fitting.uncertainty import correlations, standard_errors
 from twin.models.fitting.unknowns import Bounds, Unknown, allowed, changes, plant_unknowns, start_unknowns, value_in
 from twin.models.plants.plant import Plant
 from twin.models.series import Series, rms
@@ -53,6 +53,8 @@ class Calibrated:
     estimates: list[FittedValue]
     comparison: Match
     doubts: list[str]
+    correlation: Series
+    """Between the errors of the estimates that have one, in their order."""
 
 
 def calibrate(
@@ -96,7 +98,10 @@ def calibrate(
     calibrated = _servable(plant, {each.unknown.name: each.value for each in estimates}, experiment)
     comparison = _compare(calibrated, experiment, guidance, values[len(parameters) :], run_in)
     progress(1.0)
-    return Calibrated(calibrated, estimates, comparison, _doubts(plant, estimates, jacobian, best, comparison))
+    correlation = correlations(jacobian[:, search.places(sorted(best.free))])[: len(best.free), : len(best.free)]
+    return Calibrated(
+        calibrated, estimates, comparison, _doubts(plant, estimates, jacobian, best, comparison), correlation
+    )
 
 
 def validate(plant: Plant, experiment: Experiment) -> Match:

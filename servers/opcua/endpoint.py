@@ -12,14 +12,27 @@ from asyncua import ua
 
 from twin.local.certificates import Credentials, application_uri
 from twin.models.errors import RefusedError
-from twin.models.nodes import COMMON, LOOP_TYPE, NAMESPACE, SIMULATION, Condition, Method, Node, Role, Variable
+from twin.models.nodes import (
+    COMMON,
+    EXCHANGE_ALL,
+    LOOP_TYPE,
+    NAMESPACE,
+    SIMULATION,
+    Condition,
+    Method,
+    Node,
+    Role,
+    Variable,
+)
 from twin.models.signals import Mode, Reading, Status
 from twin.servers.access.gate import Gate
+from twin.servers.exchange import Exchange, exchange_all
 from twin.servers.loop import Loop
 from twin.servers.opcua.address_space import ENUMERATIONS, AddressSpace, Prepare, Wire
 from twin.servers.opcua.attachment import Attachment
 from twin.servers.opcua.binding import Binding
 from twin.servers.opcua.bindings import bind_loop, bind_plant
+from twin.servers.opcua.condition_types import Field
 from twin.servers.opcua.conditions import ServedCondition, bind_type_methods
 from twin.servers.opcua.journal import Journal
 from twin.servers.opcua.publisher import Publisher
@@ -30,6 +43,7 @@ from twin.servers.overrides.live_value import LiveValue
 from twin.servers.overrides.server import UaServer
 from twin.servers.overrides.session import Session
 from twin.servers.overrides.state import Callee, Historized, Writer
+from twin.servers.overrides.wire import standard
 from twin.servers.scan import Scan
 from twin.servers.storage.history import History
 from twin.servers.storage.recording import tag
@@ -44,11 +58,13 @@ class Endpoint:
         self._journal = Journal(server, space.id, history)
         self._conditions: dict[tuple[Loop, str], ServedCondition] = {}
         self._stamps: dict[Loop, Stamps] = {}
+        self._exchanges: dict[str, Exchange] = {}
         server.events.retained = lambda: (each.event for each in self._conditions.values() if each.alarm.retained)
         bind_type_methods(server)
         for method in (*COMMON, *SIMULATION):
             if isinstance(method, Method):
                 self._declare_method(method)
+        self._wire_exchange_all()
 
     @classmethod
     async def create(
@@ -71,15 +87,14 @@ class Endpoint:
 
     def _serve(self, scan: Scan) -> None:
         self._stamps |= {loop: Stamps(loop) for loop in scan.loops}  # they listen before the publisher does
+        self._exchanges |= {loop.name: Exchange(scan, loop) for loop in scan.loops}
         first, watched = scan.loops[0], {loop: self.publisher.follow(loop) for loop in scan.loops}
         if len(scan.loops) == 1:
-            prepare = self._prepare(
-                first.name, first, watched[first], lambda: bind_loop(scan, first) + bind_plant(scan)
-            )
+            prepare = self._prepare(first.name, first, watched[first], lambda: self._bind(first) + bind_plant(scan))
             self.space.add_plant(first.name, first.plant, prepare)
         else:
             loops = {
-                loop.name: (loop.plant, self._prepare(loop.name, loop, watched[loop], partial(bind_loop, scan, loop)))
+                loop.name: (loop.plant, self._prepare(loop.name, loop, watched[loop], partial(self._bind, loop)))
                 for loop in scan.loops
             }
             own = self._prepare(scan.name, first, watched[first], partial(bind_plant, scan))
@@ -90,6 +105,19 @@ class Endpoint:
                 self._conditions[loop, alarm.definition.name] = condition
             Attachment(loop, self.server.sessions)
 
+    def _bind(self, loop: Loop) -> list[tuple[Node, Binding]]:
+        return bind_loop(loop, self._exchanges[loop.name])
+
+    def _wire_exchange_all(self) -> None:
+        decoders = [partial(decode, data_type=wanted.type) for wanted in EXCHANGE_ALL.inputs]
+
+        async def call(variants: Sequence[ua.Variant], session: Session) -> list[ua.Variant]:
+            names, answers = converted(variants, decoders)
+            return [encode(await exchange_all(self._exchanges, names, answers, session), "Double[]")]
+
+        callee = Callee(EXCHANGE_ALL.caller, len(EXCHANGE_ALL.inputs), call)
+        self.server.callees[self.space.id(EXCHANGE_ALL.name)] = {standard(ua.ObjectIds.Server): callee}
+
     def _prepare(
         self, owner: str, loop: Loop, watched: set[LiveValue], bind: Callable[[], list[tuple[Node, Binding]]]
     ) -> Prepare:
@@ -99,13 +127,15 @@ class Endpoint:
             bound = bind()
             bindings = {node.name: binding for node, binding in bound}
 
-            def wire(node: Node) -> None:
-                if isinstance(node, Variable):
+            def wire(node: Node | tuple[Condition, Field]) -> None:
+                if isinstance(node, tuple):
+                    self._conditions[loop, node[0].alarm.name].wire_field(node[1], watched)
+                elif isinstance(node, Variable):
                     self._wire_variable(owner, loop, node, bindings[node.name], watched)
                 elif isinstance(node, Method):
                     self._wire_method(owner, loop, node, bindings[node.name])
                 elif isinstance(node, Condition):
-                    self._conditions[loop, node.alarm.name].wire(watched)
+                    self._conditions[loop, node.alarm.name].wire_methods()
 
             return [node for node, _ in bound], wire
 

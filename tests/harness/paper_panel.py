@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from tests.harness.virtual_time import VirtualLoop
 from twin import Design, Scenario
-from twin.models.nodes import Answer
+from twin.models.nodes import Answer, Latest
 from twin.models.plants.catalogue import plant_from_table
 from twin.models.plants.simulator import Simulator
 from twin.models.runs.run import Run
@@ -16,6 +16,7 @@ from twin.servers.assembly import assemble
 from twin.servers.config import parse_config
 from twin.servers.drivers.driver import Driver, LinkError
 from twin.servers.exchange import Exchange
+from twin.servers.rota import Rota
 
 TICK, LATENCY, TIMEOUT = 0.05, 0.002, 0.5
 URL = "modbus-tcp://127.0.0.1"
@@ -69,7 +70,7 @@ class PaperPanel:
         config = parse_config({"plants": {"rig": {**model, "bridge": {"url": URL, **bridge}}}})
         self.scan = assemble(config.plants[0], config.server)
         self.loops, self.loop = self.scan.named, self.scan.loops[0]
-        self._tasks = [self.events.create_task(job) for job in (self._flow(), self.scan.run())]
+        self._tasks = [self.events.create_task(job) for job in (self._flow(), Rota([self.scan]).run())]
 
     @property
     def now(self):
@@ -111,11 +112,13 @@ class PaperPanel:
 
     async def _control(self, loop, design):
         run, exchange = Run(loop.plant, design, Scenario(), lambda _: None), Exchange(self.scan, loop)
-        answer, seen = None, math.nan
+        answer, seen = (), math.nan
         loop.attach("controller", "controller")
         loop.select(Mode.AUTO)
         while True:
-            latest = await exchange(answer, "controller")
+            await exchange.hear(answer, "controller")
+            numbers = exchange.latest()
+            latest = Latest(*numbers[:8], tuple(numbers[8:]))
             if latest.time == seen or math.isnan(latest.sp + latest.op):
                 await asyncio.sleep(max(latest.wait, 0.05))
                 continue

@@ -9,7 +9,7 @@ from tests.harness.quirks import Quirks
 from tests.harness.virtual_time import VirtualLoop
 from twin import Design, Faults, Scenario, load_plant
 from twin.models.errors import RefusedError
-from twin.models.nodes import Answer
+from twin.models.nodes import Answer, Latest
 from twin.models.plants.simulator import Simulator
 from twin.models.runs.run import Run
 from twin.models.signals import Mode, Reading, Sample, Status
@@ -17,6 +17,7 @@ from twin.servers.assembly import assemble
 from twin.servers.config import parse_config
 from twin.servers.drivers.driver import Driver, LinkError
 from twin.servers.exchange import Exchange
+from twin.servers.rota import Rota
 from twin.servers.storage.rig_state import RigState
 
 TANK = load_plant("conical-tank")
@@ -99,7 +100,7 @@ class PaperSite:
         self.scan = assemble(self._config.plants[0], self._config.server)
         (self.loop,), self._state = self.scan.loops, RigState(self.scan.loops, self.folder)
         self.events.run_until_complete(self._state.begin())
-        self._tasks = [self.events.create_task(job) for job in (self.scan.run(), self._state.run())]
+        self._tasks = [self.events.create_task(job) for job in (Rota([self.scan]).run(), self._state.run())]
         self.wait(0)
 
     def stop_server(self):
@@ -156,13 +157,15 @@ class PaperSite:
                 self.events.run_until_complete(task)
 
     async def _control(self, scan):
-        run, answer, seen = Run(TANK, Design(), Scenario(), lambda _: None), None, math.nan
+        run, answer, seen = Run(TANK, Design(), Scenario(), lambda _: None), (), math.nan
         (loop,), exchange = scan.loops, Exchange(scan, scan.loops[0])
         loop.attach("controller", "controller")
         if not loop.faceplate.mode_chosen:
             loop.select(Mode.AUTO)
         while True:
-            latest = await exchange(answer, "controller")
+            await exchange.hear(answer, "controller")
+            numbers = exchange.latest()
+            latest = Latest(*numbers[:8], tuple(numbers[8:]))
             if latest.time == seen or math.isnan(latest.sp + latest.op):
                 await asyncio.sleep(max(latest.wait, 0.05))
                 continue
