@@ -94,7 +94,7 @@ def test_other_columns_come_as_asked_and_then_likely_inputs_first(monkeypatch):
 
     assert others() == [("Pump 2", [0, 0, 4]), ("T (K)", [5, 0, 7])]
     assert others(also=("t", 6)) == others()[::-1]
-    assert others(needs_op=False) == []
+    assert others(needs_op=False) == others()
     with pytest.raises(InputError, match="no column 'fan'"):
         others(also=("fan",))
     monkeypatch.setattr(layout, "OPTIONAL_CELLS", 4)

@@ -84,7 +84,7 @@ def read_tags(record: Record, tags: Tags) -> Chosen:
     if missing := [role for role in record.needed if role not in chosen]:
         raise lacking(missing, list(tags))
     spare = [each for each in tags if each not in (*chosen.values(), *also)]
-    others = [*also, *(likely_inputs(spare) if record.needs_op else ())]
+    others = [*also, *(likely_inputs(spare) if record.needs_op or "op" in chosen else ())]
     measured = tags[chosen["pv"]]
 
     def seconds_of(rows: Rows) -> Series:

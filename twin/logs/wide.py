@@ -22,7 +22,7 @@ def read_columns(record: Record) -> Chosen:
         raise lacking(missing, columns)
     modes = [each for each in columns if each.kind is Kind.TEXT and names.words(each.name)[-1:] == ["mode"]]
     modes = modes if len(modes) == 1 else []
-    optional = likely_inputs(spare) if record.needs_op and not missing else []
+    optional = likely_inputs(spare) if (record.needs_op or "op" in chosen) and not missing else []
     record.load([*chosen.values(), *also, *(spare if missing else ()), *modes], optional)
     chosen |= _unnamed(record, missing, spare) if missing else {}
     others = [*also, *(each for each in optional if each in record.cells)]

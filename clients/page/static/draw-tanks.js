@@ -67,8 +67,9 @@ export function drawTwoTanks(picture, loop) {
       };
       return { outline, parts: [water.element, path("wall", outline), text], show };
     }
-    const range = [rig.sensor_offset, rig.sensor_offset + height];
-    const sensed = pinned(range, [floor, rim]);
+    const { reading, levelAt } = sensor(rig, loop.definition.pv.range);
+    const range = [reading(0), reading(height)];
+    const sensed = (pv) => y(levelAt(pv));
     const [scale, truth] = [indicator(loop, range, sensed, left + width + 18, left - 8), trueLevel(left, left + width)];
     const show = (state) => {
       const [at, level] = [state.values.PV === null ? null : sensed(state.values.PV), trueState(state.values)];
@@ -88,6 +89,15 @@ export function drawTwoTanks(picture, loop) {
     ...tanks.flatMap(({ parts }) => parts),
   );
   return (state) => [pump, ...tanks].forEach((part) => part.show(state));
+}
+
+/** What the sensor of two tanks reads at a level, and the reverse. */
+function sensor({ sensor_offset: offset, sensor_low_slope: slope, sensor_knee: share }, [low, high]) {
+  const rise = Math.max(low + share * (high - low) - offset, 0);
+  return {
+    reading: (level) => offset + Math.min(slope * level, rise) + Math.max(level - rise / slope, 0),
+    levelAt: (pv) => Math.min(pv - offset, rise) / slope + Math.max(pv - offset - rise, 0),
+  };
 }
 
 const outlet = (x, floor, y, valveAt) => [path("pipe", `M${x} ${floor}V${y - 8}q0 8 8 8H420`), valve(valveAt, y), arrow(430, y)];
