@@ -26,8 +26,9 @@ def certificates(tmp_path):
 
     for name in ("ca", "stranger"):
         make(name, "-addext", "keyUsage=keyCertSign")
+    extensions = "-addext", "subjectAltName=DNS:localhost", "-addext", "basicConstraints=CA:FALSE"
     for name in ("broker", "bridge"):
-        make(name, "-CA", "ca.pem", "-CAkey", "ca.key", "-addext", "subjectAltName=DNS:localhost")
+        make(name, "-CA", "ca.pem", "-CAkey", "ca.key", *extensions)
 
 
 @pytest.fixture
