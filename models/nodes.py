@@ -18,7 +18,7 @@ PLANT_TYPE = "ObjectTypes/ProcessPlantType"
 SPEEDS = (0.001, 1e6)
 MAX_ADVANCE = 1000
 MAX_EXCHANGED = 200
-"""Loops in one call. The scans wait for it, for about as long as for any other request."""
+"""Loops in one call."""
 
 DataType = Literal[
     "Double",

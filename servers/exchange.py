@@ -1,5 +1,6 @@
 """The controller's protocol: which of its answers count, and what it is told."""
 
+import asyncio
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from time import monotonic
@@ -10,7 +11,7 @@ from twin.models.errors import RefusedError
 from twin.models.nodes import MAX_EXCHANGED, Answer
 from twin.models.signals import AUTO, Gains, Status
 from twin.servers.loop import Loop, checked_gain
-from twin.servers.scan import Scan
+from twin.servers.scan import TURN, Scan
 
 LONGEST_WAIT = 0.5
 """Seconds. A controller asks at least this often, which is how a slow loop knows that it lives."""
@@ -90,8 +91,11 @@ async def exchange_all(
     width = len(Answer._fields)
     if len(names) > MAX_EXCHANGED or len(answers) != width * len(names):
         raise RefusedError(Status.BAD_INVALID_ARGUMENT, f"give up to {MAX_EXCHANGED} loops, with {width} numbers each")
-    statuses = [0] * len(names)
+    statuses, since = [0] * len(names), monotonic()
     for place, name in enumerate(names):
+        if monotonic() > since + TURN:  # an answer can set off a sample, which may be costly
+            await asyncio.sleep(0)
+            since = monotonic()
         answer = answers[width * place : width * (place + 1)]
         try:
             if name not in exchanges:

@@ -140,6 +140,10 @@ class LoopDescription(Table):
             checked_values(self.initial, self.states, "initial", "state")
         return self
 
+    def __hash__(self) -> int:
+        """Caches are keyed by it, and `initial` is a dictionary."""
+        return hash(tuple(getattr(self, name) for name in type(self).model_fields if name != "initial"))
+
     @property
     def has_spans(self) -> bool:
         """Without spans nothing is limited, OP is the MV itself, and gains are in the plant's own units."""

@@ -18,6 +18,7 @@ CONSTANT = ("Kind", "Model", "Definition", "SampleTime")
 FOLLOWED = (
     *("OP", "Tuning.Kc", "Tuning.Ti", "Tuning.Td"),
     *("SP", "Mode", "ActualMode", "SafeReason", "SafeCauses", "ModeChosen", "Controller", "Tuning.Lambda"),
+    "PlcInControl",
 )
 """These can change before any client has looked at their nodes."""
 
@@ -81,7 +82,7 @@ class Stamps:
             self._gains = loop.gains
         causes = frozenset(faceplate.causes) if faceplate.causes else None
         sp, mode, chosen, controller = faceplate.sp, faceplate.mode, faceplate.mode_chosen, faceplate.controller_name
-        rest = sp, mode, faceplate.actual_mode, causes, causes, chosen, controller, loop.lambda_
+        rest = sp, mode, faceplate.actual_mode, causes, causes, chosen, controller, loop.lambda_, loop.plc_in_control
         if rest != self._rest:
             self._compare(4, self._rest, rest)
             self._rest = rest

@@ -26,7 +26,7 @@ BATCH_TIME, LARGE_BATCH_TIME, MANY_LOOPS = 0.5, 1.0, 100
 """A batch rewrites a page of the index for each tag, however few values it has. So many loops take fewer batches."""
 TIDYING_TIME = 0.1
 """Seconds after each batch for summaries. Pruning gets as many, and twice the batch's own time, so that it keeps up."""
-MAX_UNWRITTEN, MAX_UNWRITTEN_EVENTS = 100_000, 10_000
+MAX_UNWRITTEN, MAX_UNWRITTEN_EVENTS = 250_000, 10_000
 """Values and events that wait for a slow or full disk. Past these the oldest are lost."""
 MEMORY_BYTES = 20_000_000
 QUERY_TIMEOUT = 3.0
@@ -43,12 +43,16 @@ class _Backlog(Generic[T]):
     def __init__(self, most: int) -> None:
         self._fresh: deque[T] = deque(maxlen=most)
         self._unwritten: deque[T] = deque(maxlen=most)
+        self._is_full = False
         self.add = self._fresh.append
 
     def due(self) -> deque[T]:
         """Whoever has written these clears them."""
         # The event loop appends meanwhile, so the queue is emptied entry by entry.
         self._unwritten.extend([self._fresh.popleft() for _ in range(len(self._fresh))])
+        was_full, self._is_full = self._is_full, len(self._unwritten) == self._unwritten.maxlen
+        if self._is_full and not was_full:
+            log.error("the history is not written as fast as it grows, so its oldest unwritten entries are being lost")
         return self._unwritten
 
 

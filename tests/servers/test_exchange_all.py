@@ -1,5 +1,6 @@
 """The exchanges of many loops in one call, as a client that shares no code with ours makes it."""
 
+import asyncio
 import math
 
 import pytest
@@ -82,3 +83,19 @@ async def test_a_call_of_the_wrong_size_is_refused_whole(serve, controller, answ
     exchange = await controller(await serve({"tank": {"model": "conical-tank"}}, lockstep=True), "tank")
     with pytest.raises(ua.uaerrors.BadInvalidArgument):
         await exchange(answers)
+
+
+async def test_costly_samples_make_way_for_other_work(serve, controller, monkeypatch):
+    served = await serve({name: {"model": "conical-tank"} for name in "abc"}, lockstep=True)
+    exchange, order = await controller(served, *"abc"), []
+    rows = await exchange(dict.fromkeys("abc", NO_ANSWER))
+
+    def note(loop):
+        order.append(loop.name)
+        asyncio.get_running_loop().call_soon(order.append, "other")
+
+    for loop in served.loops.values():
+        loop.listeners.append(note)
+    monkeypatch.setattr("twin.servers.exchange.TURN", -1)
+    await exchange({name: answer(row, 60) for name, row in rows.items()})
+    assert order == ["a", "other", "b", "other", "c", "other"]
