@@ -7,6 +7,7 @@ import numpy as np
 
 from twin.models.performance.harris import HarrisMeter
 from twin.models.performance.oscillation import Oscillation
+from twin.models.performance.quick_cycle import quick_cycle
 from twin.models.performance.scorer import Scorer, Scores
 from twin.models.performance.stiction import Verdict, judge_stiction
 from twin.models.series import Series, noise_level, rms
@@ -16,8 +17,6 @@ FAR_APART = 0.35
 """An SP and a PV that nearly always differ by this share of their size, and in one direction, are not comparable."""
 PRIMER = 1000
 """Samples from which the noise is learnt before a log is scored."""
-CLEAR_STEP = 100
-"""Standard deviations of the noise. After a smaller step, the noise could hide a valve that hunts."""
 
 
 @dataclass(frozen=True)
@@ -57,12 +56,13 @@ def assess_loop(
     for count, (now, setpoint, value, output, in_force) in enumerate(samples, 1 - len(time)):
         scorer.add(now, setpoint, None if math.isnan(value) else value, output, in_force)
         cycle = None if count % 4 else scorer.oscillation()
-        if cycle and (not longest or cycle.end - cycle.start > longest.end - longest.start):
+        if cycle and (not longest or _length(cycle) > _length(longest)):
             longest = cycle
 
     scores = None if sp is None else scorer.scores()
     travel, at_limit = (None, None) if op is None else (scorer.tv, scorer.time_at_limit)
-    stiction = _stiction(time, pv, op, longest, scores)
+    longest = max(filter(None, (longest, quick_cycle(time, pv - target))), key=_length, default=None)
+    stiction = judge_stiction(time, sp, pv, op, op_limits[1] - op_limits[0], longest)
     harris = None if sp is None else _harris_index(time, sp, pv, modes, dead_time)
     return Assessed(float(time[-1] - time[0]), scores, travel, at_limit, longest, stiction, harris)
 
@@ -74,6 +74,10 @@ def on_different_scales(sp: Series, pv: Series) -> bool:
         return False
     apart = (pv[judged] - sp[judged]) / np.maximum(np.abs(pv[judged]), np.abs(sp[judged]))
     return bool(np.quantile(apart, 0.1) > FAR_APART or np.quantile(apart, 0.9) < -FAR_APART)
+
+
+def _length(cycle: Oscillation) -> float:
+    return cycle.end - cycle.start
 
 
 def _starts_with_a_step(sp: Series, pv: Series) -> bool:
@@ -97,15 +101,3 @@ def _harris_index(time: Series, sp: Series, pv: Series, modes: list[Mode], dead_
         if (index := meter.index()) is not None:
             shown.append(index)
     return float(np.median(shown)) if shown else None
-
-
-def _stiction(time: Series, pv: Series, op: Series | None, cycle: Oscillation | None, scores: Scores | None) -> Verdict:
-    if op is None:
-        return Verdict(None, "the log has no OP")
-    if cycle:
-        return judge_stiction(time, pv, op, cycle)
-    steps = scores.steps if scores and np.ptp(op) else ()
-    telling = any(abs(step.target - step.start) > CLEAR_STEP * noise_level(pv) for step in steps[-1:])
-    if telling and all(step.settling_time is not None for step in steps):
-        return Verdict(False, "every step settles at its set point, and no cycle follows")
-    return Verdict(None, "there is no sustained cycle to judge by")

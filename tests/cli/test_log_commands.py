@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -35,7 +37,7 @@ def test_assess_gives_the_scores_of_the_run_that_wrote_the_log(first):
 
 def test_assess_prints_and_draws_its_verdict(tmp_path):
     done = run("assess", save("t,sp,pv,op", *pi_loop(1, 10, stick=5, jump=2, samples=1200)), "--plot", "a.png")
-    assert "yes: the cycle has the corners" in done.stdout
+    assert re.search(r"Stiction +yes: .*Stiction band +about [45]", done.stdout, re.DOTALL)
     assert "PV is 'pv'" in done.stderr
     assert (tmp_path / "a.png").stat().st_size
 

@@ -41,6 +41,11 @@ def sticky():
     )
 
 
+def dead():
+    time = np.arange(100.0)
+    return pandas.DataFrame({"time": time, "sp": 5.0, "pv": 0.0, "op": time / 2})
+
+
 @cache
 def examples():
     """Results of every type, which between them leave no part empty."""
@@ -57,6 +62,7 @@ def examples():
         twin.calibrate("conical-tank", run.to_frame(), fit="valve_coefficient", starts=1),
         twin.assess(run.to_frame()),
         twin.assess(sticky()),
+        twin.assess(dead()),
     )
 
 
@@ -106,9 +112,10 @@ def frame_columns():
 def json_keys():
     """Of the commands that need no server."""
     with tempfile.TemporaryDirectory() as folder:
-        run, stairs, cycle = (Path(folder) / f"{name}.csv" for name in ("run", "stairs", "cycle"))
+        run, stairs, cycle, shut = (Path(folder) / f"{name}.csv" for name in ("run", "stairs", "cycle", "shut"))
         staircase().to_csv(stairs, index=False)
         sticky().to_csv(cycle, index=False)
+        dead().to_csv(shut, index=False)
         commands = [
             ("plants",),
             ("plants", "conical-tank"),
@@ -122,6 +129,7 @@ def json_keys():
             ("calibrate", "conical-tank", run, "--fit", "valve_coefficient", "--starts", 1),
             ("assess", run),
             ("assess", cycle),
+            ("assess", shut),
         ]
         return {(name, key) for name, *words in commands for key in _keys(name, "", run_json(name, *words))}
 

@@ -7,6 +7,8 @@ from twin.models.digits import number
 from twin.output.console import console, new_table
 from twin.output.run_report import print_scores, scores_json
 
+PLAIN_KEYS = ("stiction", "stiction_reason", "stiction_band", "harris_index", "samples", "duration")
+
 
 def assessment_json(result: Assessment) -> dict[str, Any]:
     unscored: dict[str, Any] = {"iae": None, "ise": None, "itae": None, "steps": [], "upsets": []}
@@ -15,7 +17,8 @@ def assessment_json(result: Assessment) -> dict[str, Any]:
         "tv": result.tv,
         "time_at_limit": result.time_at_limit,
         "oscillation": result.oscillation._asdict() if result.oscillation else None,
-        **{key: getattr(result, key) for key in ("stiction", "stiction_reason", "harris_index", "samples", "duration")},
+        "no_response": result.no_response._asdict() if result.no_response else None,
+        **{key: getattr(result, key) for key in PLAIN_KEYS},
     }
 
 

@@ -1,6 +1,5 @@
 """The plot of a calibrated plant against its logs."""
 
-
 from matplotlib.figure import Figure
 
 from twin.analysis.calibration import Calibration

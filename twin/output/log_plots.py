@@ -1,6 +1,5 @@
 """The plot of a log, on which each analysis draws what it found."""
 
-
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 

@@ -68,13 +68,18 @@ def test_time_at_a_limit_counts_both_limits():
         ({"kc": 8, "ti": 10, "delay": 5}, False),
         ({"kc": 6, "ti": 20, "tau": 20, "delay": 4, "lag": 10}, False),
         ({"kc": 1, "ti": 10, "load": sine(100)}, False),
-        ({"kc": 1, "ti": 10, "load": lambda time: 3 * (time % 150 < 75)}, None),
     ],
 )
 def test_stiction_is_told_from_tight_tuning_and_from_a_load(loop, sticky, noise):
     result = assess_loop(*pi_loop(**loop, noise=noise, samples=2000))
     assert result.oscillation
     assert result.stiction.sticky is sticky
+
+
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_a_load_that_switches_on_and_off_is_no_stiction(noise):
+    log = pi_loop(1, 10, load=lambda time: 3 * (time % 150 < 75), noise=noise, samples=2000)
+    assert not assess_loop(*log).stiction.sticky
 
 
 @pytest.mark.parametrize(("design", "stiction", "sticky"), [(Design(), 4, True), (Design(kc=25, ti=30), 0, False)])
