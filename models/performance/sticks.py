@@ -48,7 +48,7 @@ def narrow_slips(sp: Series | None, pv: Series, op: Series) -> Slips:
 
 def _slips(sp: Series | None, pv: Series, op: Series, least: float) -> Slips:
     """There are none if so few of the OP's turns have one that it may be chance."""
-    turns, digit = _turns(op, least), _resolution(pv)
+    turns, digit = _turns(op, least), resolution(pv)
     slips = []
     for start, turn, end in zip(turns, turns[1:], turns[2:], strict=False):
         if min(turn - start, end - turn) <= SHORTEST:
@@ -69,7 +69,7 @@ def _slips(sp: Series | None, pv: Series, op: Series, least: float) -> Slips:
     return slips if len(slips) >= OFTEN * (len(turns) - 2) else []
 
 
-def _resolution(values: Series) -> float:
+def resolution(values: Series) -> float:
     """The smallest move of a signal: a digit of its sensor, or the deviation at which a historian keeps a value."""
     moves = np.abs(np.diff(values))
     return float(moves[moves > 0].min()) if moves.any() else 0.0

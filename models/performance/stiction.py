@@ -6,7 +6,7 @@ import numpy as np
 
 from twin.models.digits import number
 from twin.models.performance.oscillation import Oscillation
-from twin.models.performance.sticks import Slips, narrow_slips, wide_slips
+from twin.models.performance.sticks import Slips, narrow_slips, resolution, wide_slips
 from twin.models.performance.valve_fit import FEWEST, ValveFit, fit_valves
 from twin.models.series import Series, noise_level
 
@@ -14,8 +14,8 @@ DOUBT, SURE = 2.5, 3.0
 """Standard errors by which one valve beats another: enough to withhold a "no", and enough for a verdict."""
 WARY = 1.5
 """A narrow band, or a PV without its noise, takes this many times the evidence: either can fit by accident."""
-IN_STEP = 0.75
-"""The correlation from which the PV is said to move with the OP."""
+IN_STEP, ON_A_LINE = 0.75, 0.9
+"""The correlations from which the PV moves with the OP, and from which it is all but a function of it."""
 LIVELY = 1.5
 """A PV whose standard deviation is under this many times its noise has not moved."""
 SHORTEST_CYCLE = 10
@@ -53,9 +53,11 @@ def judge_stiction(
     follows_small_moves = min(fit.wide_evidence for fit in fits) <= -SURE
     if not follows_small_moves and (slips := wide_slips(sp, pv, op)):
         return _seen(time, op, slips)
-    is_in_step = _correlation(pv, op) >= IN_STEP
-    verdict = _by_the_fits(time, pv, op, fits, is_in_step)
-    if not (verdict and verdict.sticky) and (slips := narrow_slips(sp, pv, op)):
+    correlation = _correlation(pv, op)
+    verdict = _by_the_fits(time, pv, op, fits, correlation >= ON_A_LINE)
+    if verdict and verdict.sticky:
+        return Verdict(None, "the loop may hunt only because its sensor is coarse") if _is_coarse(sp, pv) else verdict
+    if slips := narrow_slips(sp, pv, op):
         return _seen(time, op, slips)
     if verdict:
         return verdict
@@ -69,7 +71,7 @@ def judge_stiction(
         return Verdict(False, "the PV follows small moves of the OP, which a sticking valve would have ignored")
     if cycle:
         return Verdict(None, f"a cycle has fewer than {SHORTEST_CYCLE} samples, too few to show its shape")
-    if is_in_step and np.std(pv) > LIVELY * noise_level(pv):
+    if correlation >= IN_STEP and np.std(pv) > LIVELY * noise_level(pv):
         return Verdict(False, "the PV moves with the OP, and a sticking valve fits the log no better than a free one")
     if sp is not None and np.abs(sp - pv)[-len(pv) // 10 :].max() < AT_REST * np.ptp(pv):
         return Verdict(False, "the PV comes to rest on its set point, more finely than a sticking valve would allow")
@@ -85,12 +87,13 @@ def _by_the_op_alone(op: Series) -> Verdict | None:
     return None
 
 
-def _by_the_fits(time: Series, pv: Series, op: Series, fits: list[ValveFit], is_in_step: bool) -> Verdict | None:
-    def evidence(fit: ValveFit) -> float:
-        # Where the PV is all but a function of the OP, a bend in that function passes for a band.
-        return min(fit.evidence, fit.curved_evidence) if is_in_step else fit.evidence
-
+def _by_the_fits(time: Series, pv: Series, op: Series, fits: list[ValveFit], is_on_a_line: bool) -> Verdict | None:
     is_raw = np.mean(np.abs(np.diff(pv, 2)) <= 1e-3 * np.ptp(pv)) < 0.5  # not held or joined by a historian
+
+    def evidence(fit: ValveFit) -> float:
+        # On a thin line, or without noise, a bend in the process would pass for a band.
+        return fit.evidence if is_raw and not is_on_a_line else min(fit.evidence, fit.curved_evidence)
+
     for fit in sorted(fits, key=evidence, reverse=True):
         is_sure = evidence(fit) >= SURE * (1 if fit.is_wide and is_raw else WARY)
         if is_sure and (verdict := _fitted(time, op, fit)).sticks:
@@ -98,6 +101,11 @@ def _by_the_fits(time: Series, pv: Series, op: Series, fits: list[ValveFit], is_
     if max(map(evidence, fits)) >= DOUBT:
         return Verdict(None, "a sticking valve fits the log a little better than a free one, which may be chance")
     return None
+
+
+def _is_coarse(sp: Series | None, pv: Series) -> bool:
+    """Whether the PV is nearly always within a digit of its set point."""
+    return bool(np.quantile(np.abs(pv - (np.median(pv) if sp is None else sp)), 0.9) <= 1.01 * resolution(pv))
 
 
 def _correlation(pv: Series, op: Series) -> float:

@@ -31,6 +31,14 @@ def test_the_sticky_loop_is_told_from_the_healthy_one():
     assert healthy["steps"][0]["overshoot"] < 1
 
 
+@pytest.mark.slow
+def test_most_labelled_valves_are_judged_rightly_and_few_wrongly():
+    logs = sorted(data_file("stiction").glob("*/*"))
+    verdicts = [(run_json("assess", log)["stiction"], log.parent.name == "sticky") for log in logs]
+    assert sum(found is label for found, label in verdicts) >= 0.75 * len(logs) > 0
+    assert sum(found is (not label) for found, label in verdicts) <= 0.08 * len(logs)
+
+
 @pytest.mark.parametrize(
     ("name", "pv", "rows", "spacing", "gaps"),
     [
