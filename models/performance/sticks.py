@@ -55,7 +55,7 @@ def _slips(sp: Series | None, pv: Series, op: Series, least: float) -> Slips:
             continue
         cores = _core(op, start, turn), _core(op, turn, end)
         jump = float(np.median(pv[cores[1]]) - np.median(pv[cores[0]]))
-        if abs(jump) <= CLEAR * max(digit, *(np.std(pv[core]) for core in cores)):
+        if abs(jump) <= CLEAR * max(digit, *(float(np.std(pv[core])) for core in cores)):
             continue
         if sp is not None and jump * np.mean(sp[cores[0]] - pv[cores[0]]) <= 0:  # a slip is what the controller sought
             continue

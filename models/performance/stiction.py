@@ -7,7 +7,7 @@ import numpy as np
 from twin.models.digits import number
 from twin.models.performance.oscillation import Oscillation
 from twin.models.performance.sticks import Slips, narrow_slips, resolution, wide_slips
-from twin.models.performance.valve_fit import FEWEST, ValveFit, fit_valves
+from twin.models.performance.valve_fit import FEWEST, WIDE, ValveFit, fit_valves
 from twin.models.series import Series, noise_level
 
 DOUBT, SURE = 2.5, 3.0
@@ -49,12 +49,18 @@ def judge_stiction(
         return verdict
     if not (fits := fit_valves(pv, op)):
         return Verdict(None, f"the {'PV' if np.ptp(op) else 'OP'} does not move")
+    least_band = 0.0
+    if cycle:  # on its own, since the step that set it off would dwarf it
+        first, stop = time.searchsorted((cycle.start + cycle.period, cycle.end))
+        fits += [fit._replace(rows=first + fit.rows) for fit in fit_valves(pv[first:stop], op[first:stop])]
+        if sp is not None and first < stop and not np.ptp(sp[first:stop]):
+            least_band = WIDE * float(np.ptp(op[first:stop]))  # a narrower one would not explain the OP's swing
 
     follows_small_moves = min(fit.wide_evidence for fit in fits) <= -SURE
     if not follows_small_moves and (slips := wide_slips(sp, pv, op)):
         return _seen(time, op, slips)
     correlation = _correlation(pv, op)
-    verdict = _by_the_fits(time, pv, op, fits, correlation >= ON_A_LINE)
+    verdict = _by_the_fits(time, pv, op, fits, least_band, correlation >= ON_A_LINE)
     if verdict and verdict.sticky:
         return Verdict(None, "the loop may hunt only because its sensor is coarse") if _is_coarse(sp, pv) else verdict
     if slips := narrow_slips(sp, pv, op):
@@ -87,7 +93,9 @@ def _by_the_op_alone(op: Series) -> Verdict | None:
     return None
 
 
-def _by_the_fits(time: Series, pv: Series, op: Series, fits: list[ValveFit], is_on_a_line: bool) -> Verdict | None:
+def _by_the_fits(
+    time: Series, pv: Series, op: Series, fits: list[ValveFit], least_band: float, is_on_a_line: bool
+) -> Verdict | None:
     is_raw = np.mean(np.abs(np.diff(pv, 2)) <= 1e-3 * np.ptp(pv)) < 0.5  # not held or joined by a historian
 
     def evidence(fit: ValveFit) -> float:
@@ -96,10 +104,10 @@ def _by_the_fits(time: Series, pv: Series, op: Series, fits: list[ValveFit], is_
 
     for fit in sorted(fits, key=evidence, reverse=True):
         is_sure = evidence(fit) >= SURE * (1 if fit.is_wide and is_raw else WARY)
-        if is_sure and (verdict := _fitted(time, op, fit)).sticks:
+        if is_sure and fit.band >= least_band and (verdict := _fitted(time, op, fit)).sticks:
             return verdict
     if max(map(evidence, fits)) >= DOUBT:
-        return Verdict(None, "a sticking valve fits the log a little better than a free one, which may be chance")
+        return Verdict(None, "a sticking valve fits the log better than a free one, but chance or a load could do that")
     return None
 
 
@@ -122,7 +130,7 @@ def _seen(time: Series, op: Series, slips: Slips) -> Verdict:
         f"the PV stands still while the OP travels, and jumps where the OP turns ({often})",
         float(np.median([max(abs(op[stick.last] - op[stick.first]) for stick in pair) for pair in slips])),
         tuple(sorted({(float(time[stick.first]), float(time[stick.last])) for pair in slips for stick in pair})),
-        tuple(float(time[before.last] + time[after.first]) / 2 for before, after in slips),
+        tuple(float(time[before.last]) for before, _ in slips),
     )
 
 

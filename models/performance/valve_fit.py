@@ -25,6 +25,8 @@ RECENT = 8
 """Samples of the PV that count one by one."""
 FLOOR = 0.002
 """The least noise, as a share of the PV's range. Without any, the slightest curve of a process would count."""
+SEED = 715_827_883
+"""Of that noise. A common seed could repeat the noise of a simulated log, and so give it away to the fit."""
 FEWEST, MOST = 100, 2000
 """Samples in one fit."""
 
@@ -86,7 +88,7 @@ def _sticking_valves(op: Series) -> tuple[Series, Series]:
 
 def _prediction_errors(pv: Series, op: Series, positions: Series, powers: tuple[int, ...] = ()) -> Series:
     """What a linear model of the past leaves unexplained of each sample: first with a free valve, then the rest."""
-    pv = (pv - pv[0]) / np.ptp(pv) + np.random.default_rng(0).normal(0, FLOOR, len(pv))
+    pv = (pv - pv[0]) / np.ptp(pv) + np.random.default_rng(SEED).normal(0, FLOOR, len(pv))
     scaled = (np.vstack((op, positions)) - op.mean()) / np.ptp(op)
     known = slice(RECENT - 1, -1)
     recent = np.lib.stride_tricks.sliding_window_view(pv[:-1], RECENT)

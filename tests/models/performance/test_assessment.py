@@ -76,20 +76,32 @@ def test_stiction_is_told_from_tight_tuning_and_from_a_load(loop, sticky, noise)
     assert result.stiction.sticky is sticky
 
 
-@pytest.mark.parametrize("noise", [0, 0.1])
-def test_a_load_that_switches_on_and_off_is_no_stiction(noise):
-    log = pi_loop(1, 10, load=lambda time: 3 * (time % 150 < 75), noise=noise, samples=2000)
+@pytest.mark.parametrize(("period", "kc", "noise"), [(150, 1, 0), (150, 1, 0.1), (300, 0.4, 0.1), (220, 2, 0.2)])
+def test_a_load_that_switches_slowly_on_and_off_is_no_stiction(period, kc, noise):
+    log = pi_loop(kc, 10, load=lambda time: 3 * (time % period < period / 2), noise=noise, samples=2000)
     assert not assess_loop(*log).stiction.sticky
 
 
-@pytest.mark.parametrize(("design", "stiction", "sticky"), [(Design(), 4, True), (Design(kc=25, ti=30), 0, False)])
-def test_stiction_in_the_twin_itself(design, stiction, sticky):
-    faults = Faults(noise=0.05, stiction=stiction)
+@pytest.mark.parametrize(
+    ("design", "stiction", "noise", "sticky"),
+    [
+        (Design(), 4, 0.05, True),
+        (Design(), 4, 0, True),
+        (Design(), 1, 0.05, True),
+        (Design(kc=25, ti=30), 0, 0.05, False),
+    ],
+)
+def test_stiction_in_the_twin_itself(design, stiction, noise, sticky):
+    faults = Faults(noise=noise, stiction=stiction)
     run = simulate(load_plant("conical-tank"), design, Scenario(((0, 120),), duration=900), faults)
     assert assess_loop(*np.array([sample[:4] for sample in run.samples]).T).stiction.sticky is sticky
 
 
-@pytest.mark.parametrize("rows", [slice(120), slice(None, None, 10)], ids=["one cycle", "coarse"])
+def test_one_cycle_can_be_enough():
+    assert assess_loop(*pi_loop(1, 10, stick=5, jump=2, noise=0.05, samples=120)).stiction.sticky
+
+
+@pytest.mark.parametrize("rows", [slice(90), slice(None, None, 10)], ids=["short", "coarse"])
 def test_weak_evidence_cannot_tell(rows):
     log = pi_loop(1, 10, stick=5, jump=2, noise=0.05)
     assert assess_loop(*(signal[rows] for signal in log)).stiction.sticky is None
