@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.models.digits import number
+from twin.models.performance.cycle_shape import is_triangular
 from twin.models.performance.oscillation import Oscillation
 from twin.models.performance.sticks import Slips, narrow_slips, resolution, wide_slips
 from twin.models.performance.valve_fit import FEWEST, WIDE, ValveFit, fit_valves
@@ -49,18 +50,19 @@ def judge_stiction(
         return verdict
     if not (fits := fit_valves(pv, op)):
         return Verdict(None, f"the {'PV' if np.ptp(op) else 'OP'} does not move")
-    least_band = 0.0
+    least_band, has_corners = 0.0, False
+    per_cycle = cycle.period / float(np.median(np.diff(time))) if cycle else 0.0
     if cycle:  # on its own, since the step that set it off would dwarf it
-        first, stop = time.searchsorted((cycle.start + cycle.period, cycle.end))
-        fits += [fit._replace(rows=first + fit.rows) for fit in fit_valves(pv[first:stop], op[first:stop])]
-        if sp is not None and first < stop and not np.ptp(sp[first:stop]):
-            least_band = WIDE * float(np.ptp(op[first:stop]))  # a narrower one would not explain the OP's swing
+        rows = slice(*time.searchsorted((cycle.start + cycle.period, cycle.end)))
+        fits += [fit._replace(rows=rows.start + fit.rows) for fit in fit_valves(pv[rows], op[rows])]
+        has_corners = is_triangular(op[rows], per_cycle)
+        if sp is not None and len(np.unique(sp[rows])) == 1:
+            least_band = WIDE * float(np.ptp(op[rows]))  # a narrower one would not explain the OP's swing
 
     follows_small_moves = min(fit.wide_evidence for fit in fits) <= -SURE
     if not follows_small_moves and (slips := wide_slips(sp, pv, op)):
         return _seen(time, op, slips)
-    correlation = _correlation(pv, op)
-    verdict = _by_the_fits(time, pv, op, fits, least_band, correlation >= ON_A_LINE)
+    verdict = _by_the_fits(time, pv, op, fits, least_band, has_corners)
     if verdict and verdict.sticky:
         return Verdict(None, "the loop may hunt only because its sensor is coarse") if _is_coarse(sp, pv) else verdict
     if slips := narrow_slips(sp, pv, op):
@@ -71,13 +73,15 @@ def judge_stiction(
     # Nothing points to stiction. That is a "no" only if the log would have shown it.
     if np.ptp(op) < LEAST_RANGE * op_span:
         return Verdict(None, f"the OP covers only {number(float(np.ptp(op)), 2)}, too little to try the valve")
-    if cycle and cycle.period >= SHORTEST_CYCLE * np.median(np.diff(time)):
+    if has_corners:
+        return Verdict(None, "the cycle has corners, which a sticking valve or a switching load could make")
+    if per_cycle >= SHORTEST_CYCLE:
         return Verdict(False, "the cycle shows no trace of a sticking valve: look to the tuning, or outside the loop")
     if follows_small_moves:
         return Verdict(False, "the PV follows small moves of the OP, which a sticking valve would have ignored")
     if cycle:
         return Verdict(None, f"a cycle has fewer than {SHORTEST_CYCLE} samples, too few to show its shape")
-    if correlation >= IN_STEP and np.std(pv) > LIVELY * noise_level(pv):
+    if _correlation(pv, op) >= IN_STEP and np.std(pv) > LIVELY * noise_level(pv):
         return Verdict(False, "the PV moves with the OP, and a sticking valve fits the log no better than a free one")
     if sp is not None and np.abs(sp - pv)[-len(pv) // 10 :].max() < AT_REST * np.ptp(pv):
         return Verdict(False, "the PV comes to rest on its set point, more finely than a sticking valve would allow")
@@ -94,13 +98,14 @@ def _by_the_op_alone(op: Series) -> Verdict | None:
 
 
 def _by_the_fits(
-    time: Series, pv: Series, op: Series, fits: list[ValveFit], least_band: float, is_on_a_line: bool
+    time: Series, pv: Series, op: Series, fits: list[ValveFit], least_band: float, has_corners: bool
 ) -> Verdict | None:
     is_raw = np.mean(np.abs(np.diff(pv, 2)) <= 1e-3 * np.ptp(pv)) < 0.5  # not held or joined by a historian
+    # On a thin line, or without noise, a smooth bend in the process would pass for a band.
+    may_be_a_bend = not has_corners and (not is_raw or _correlation(pv, op) >= ON_A_LINE)
 
     def evidence(fit: ValveFit) -> float:
-        # On a thin line, or without noise, a bend in the process would pass for a band.
-        return fit.evidence if is_raw and not is_on_a_line else min(fit.evidence, fit.curved_evidence)
+        return min(fit.evidence, fit.curved_evidence) if may_be_a_bend else fit.evidence
 
     for fit in sorted(fits, key=evidence, reverse=True):
         is_sure = evidence(fit) >= SURE * (1 if fit.is_wide and is_raw else WARY)

@@ -88,6 +88,7 @@ def test_a_load_that_switches_slowly_on_and_off_is_no_stiction(period, kc, noise
         (Design(), 4, 0.05, True),
         (Design(), 4, 0, True),
         (Design(), 1, 0.05, True),
+        (Design(), 3, 0.05, True),
         (Design(kc=25, ti=30), 0, 0.05, False),
     ],
 )
