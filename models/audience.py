@@ -16,7 +16,7 @@ _FLAGS = (
     "|user|password-file|certificate|private-key|server-certificate"
     "|host|port|metrics-port|modbus-port|speed|lockstep|secure|insecure|data-dir"
 )
-_VALUE = r"\d|s|min|dmy|mdy|comma|point|integrating"
+_VALUE = r"\d|s|min|dmy|mdy|comma|point|integrating|second-order"
 # The user's own text in quotes, and a command for the user to run, are matched only to be passed over.
 _MENTION = re.compile(
     rf"""(?<!\w)(?:'[^']*'|"[^"]*")|: twin (?:users|trust) .*|`twin (?P<command>identify|calibrate)`"""

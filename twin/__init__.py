@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from twin.analysis.calibration import calibrate as calibrate
     from twin.analysis.identification import Identification as Identification
     from twin.analysis.identification import identify as identify
+    from twin.analysis.matrix_identification import MatrixIdentification as MatrixIdentification
     from twin.analysis.reading import read_log as read_log
     from twin.live.blocking import LivePlant as LivePlant
     from twin.live.connecting import connect as connect
@@ -47,6 +48,7 @@ _HOMES = {
     "Design": "twin.models.design",
     "Faults": "twin.models.plants.faults",
     "Identification": "twin.analysis.identification",
+    "MatrixIdentification": "twin.analysis.matrix_identification",
     "LivePlant": "twin.live.blocking",
     "Log": "twin.logs.log",
     "MultiLoopPlant": "twin.models.plants.own",

@@ -19,16 +19,40 @@ class Experiment:
     pv: Series
     input_was_held: bool = False
     """Whether the first input is known to have acted before the first row too."""
+    other_inputs: tuple[Series, ...] = ()
 
     def __getitem__(self, rows: slice) -> "Experiment":
-        return Experiment(self.time[rows], self.input[rows], self.pv[rows])
+        others = tuple(values[rows] for values in self.other_inputs)
+        return Experiment(self.time[rows], self.input[rows], self.pv[rows], other_inputs=others)
 
     def after(self, held: float | None) -> "Experiment":
         """With one more row at its start, for an input that is known to have been held until then."""
         if held is None:
             return self
         time = np.r_[self.time[0] - self.spacing, self.time]
-        return Experiment(time, np.r_[held, self.input], np.r_[np.nan, self.pv], input_was_held=True)
+        others = tuple(np.r_[values[0], values] for values in self.other_inputs)
+        return Experiment(time, np.r_[held, self.input], np.r_[np.nan, self.pv], True, others)
+
+    @property
+    def inputs(self) -> tuple[Series, ...]:
+        return self.input, *self.other_inputs
+
+    @property
+    def starts_at_rest(self) -> bool:
+        """Whether a held input steps before the first PV, as it does `after` another value."""
+        return bool(self.input_was_held and np.isnan(self.pv[0]) and self.input[0] != self.input[1])
+
+    @property
+    def is_one_step(self) -> bool:
+        steps = self.steps()
+        holds = len(steps) == 1 and np.std(self.input[steps[0] :]) < 0.1 * np.ptp(self.input)
+        return bool(holds and not self.other_inputs)
+
+    @property
+    def resolution(self) -> float:
+        """The least step of the PV's sensor, or 0 if the PV has too few values to show it."""
+        steps = np.diff(np.unique(self.measured))
+        return float(steps.min()) if len(steps) > 3 else 0.0
 
     @property
     def duration(self) -> float:
@@ -51,7 +75,11 @@ class Experiment:
         self.require_length()
         acting = self.input[:-1]
         if np.ptp(acting) <= 1e-9 * np.abs(acting).max():
-            raise InputError("the input never moves, so the log shows nothing of the plant; record a step of the OP")
+            raise InputError(
+                "the input never moves, so the log shows nothing of the plant; if it was stepped as the log began, "
+                "give its earlier value with --op-before VALUE; if no column holds it, state the step with "
+                "--step TIME:VALUE; or record a step of the OP"
+            )
         if np.ptp(self.measured) <= 1e-9 * np.abs(self.measured).max():
             raise InputError("the PV never moves; check --pv, or record a larger step")
 
@@ -67,3 +95,9 @@ class Experiment:
         moves = np.abs(np.diff(self.input))
         rows = np.flatnonzero(moves > max(0.02 * np.ptp(self.input), 8 * noise_level(self.input))) + 1
         return [int(row) for row in rows[np.diff(rows, prepend=-MIN_SAMPLES) >= MIN_SAMPLES]]
+
+
+def held_over_gaps(values: Series) -> Series:
+    """Each NaN takes the value before it, or at the start the first one."""
+    known = np.isfinite(values)
+    return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]

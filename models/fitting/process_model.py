@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
+
 from twin.models.fitting.experiment import Experiment
 from twin.models.plants.linear_model import LinearModel
 from twin.models.series import Series, rms
@@ -12,6 +14,7 @@ from twin.models.series import Series, rms
 Structure = Literal["first-order", "second-order", "integrating"]
 VALUE_NAMES = {"gain": "Gain", "tau": "Time constant", "tau2": "Second time constant", "damping": "Damping"}
 VALUE_NAMES |= {"delay": "Dead time"}
+NAMED_GLITCHES = 8
 
 
 @dataclass(frozen=True)
@@ -61,12 +64,27 @@ class ProcessModel:
 class Identified:
     model: ProcessModel
     experiment: Experiment
+    """Without the rows that were set aside."""
     fitted: Series
     """The model's free run, at the experiment's times."""
     rest: tuple[float, float]
     """An input, and the PV that it holds."""
     errors: dict[str, float] = field(default_factory=dict)
     """The standard error of each of the model's values, where the method gives one."""
+    set_aside: dict[float, float] = field(default_factory=dict)
+    """The PV of each row that was taken for a glitch, by its time."""
+    findings: tuple[str, ...] = ()
+    """What the checks of the fit have against it."""
+    second_inputs: tuple[str, ...] = ()
+    """A warning for each other column that seems to act on the PV."""
+    better_model: Structure | None = None
+
+    @property
+    def logged(self) -> Series:
+        """The PV with its glitches."""
+        pv = self.experiment.pv.copy()
+        pv[np.searchsorted(self.experiment.time, list(self.set_aside))] = list(self.set_aside.values())
+        return pv
 
     @property
     def rmse(self) -> float:
@@ -85,11 +103,32 @@ class Identified:
         return bool(self.experiment.misfit(self.rmse))
 
     def doubts(self) -> list[str]:
-        model, doubts = self.model, self.experiment.misfit(self.rmse)
+        return [*self.doubts_of_fit(), *self.doubts_of_values()]
+
+    def doubts_of_fit(self) -> list[str]:
+        """Those that all the paths to one PV share."""
+        return [*self._glitches(), *self.second_inputs, *self.experiment.misfit(self.rmse), *self.findings]
+
+    def doubts_of_values(self) -> list[str]:
+        model, doubts = self.model, []
         if model.tau and model.tau > self.experiment.duration:
-            doubts.append("the time constant is longer than the log; record for longer, or use --model integrating")
+            if self.better_model != "integrating":
+                doubts.append("the time constant is longer than the log; record for longer, or use --model integrating")
         elif self.errors.get("gain", 0) > 0.25 * abs(model.gain):
             doubts.append("the gain is very uncertain; record larger or longer steps")
+        if model.tau and model.tau < self.experiment.spacing / 2:
+            doubts.append("the PV responds within one sample, so the log hides the time constant; record faster")
         if model.structure == "second-order" and self.errors.get("tau2", 0) > (model.tau2 or math.inf):
             doubts.append("the log does not tell the second time constant from dead time")
         return doubts
+
+    def _glitches(self) -> list[str]:
+        if not (count := len(self.set_aside)):
+            return []
+        time = self.experiment.time
+        rows = np.searchsorted(time, list(self.set_aside))
+        runs = np.split(time[rows], np.flatnonzero(np.diff(rows) > 1) + 1)
+        named = [f"{run[0]:.10g}" + (f" to {run[-1]:.10g}" if len(run) > 1 else "") for run in runs[:NAMED_GLITCHES]]
+        more = f" and {len(runs) - len(named)} more places" if len(runs) > len(named) else ""
+        what = "1 row was set aside as a glitch" if count == 1 else f"{count} rows were set aside as glitches"
+        return [f"{what} of the PV, at {', '.join(named)} s{more}"]

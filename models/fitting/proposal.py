@@ -60,7 +60,10 @@ def propose(probe: Probe, samples: Sequence[Sample], structure: Structure | None
     served, model = probe.plant, identified.model.linear
     table = {key: value for key, value in served.to_table().items() if key in ("name", "pv", "mv", "sample_time")}
     table |= {"num": [100 * model.gain / served.mv.width], "den": model.den, "dead_time": model.dead_time}
-    table |= {"operating_point": experiment.measured[0], "operating_mv": served.mv.from_percent(probe.resting_op)}
+    table |= {
+        "operating_point": identified.experiment.measured[0],
+        "operating_mv": served.mv.from_percent(probe.resting_op),
+    }
     try:
         plant = one_loop(plant_from_table({"type": "transfer-function", **table}))
         return Proposal(probe, identified, tune_loop(plant, resolve(plant, design)))

@@ -10,6 +10,7 @@ from scipy.ndimage import uniform_filter1d
 
 from twin.models.errors import InputError
 from twin.models.fitting.experiment import MIN_SAMPLES, Experiment
+from twin.models.fitting.glitches import resistant_fit, set_aside
 from twin.models.fitting.process_model import Identified, ProcessModel
 from twin.models.series import noise_level
 
@@ -24,13 +25,17 @@ def two_point(experiment: Experiment) -> Identified:
     """A first-order model from the first step, which has to start at rest and settle."""
     experiment.require_response()
     step, end = [*_held_steps(experiment, "the two-point method"), len(experiment.time)][:2]
-    experiment = experiment[:end]
+    whole = replace(experiment[:end], input_was_held=experiment.input_was_held)
+    fit = resistant_fit(whole, "first-order")
+    experiment = fit.run.experiment
     before, after = experiment[:step], experiment[step:]
-    if not len(before.measured) or len(after.measured) < MIN_SAMPLES:
+    if not (len(before.measured) or experiment.starts_at_rest) or len(after.measured) < MIN_SAMPLES:
         raise InputError("the two-point method needs values of the PV before the step, and ten after it")
     pv, time = after.measured, after.time[np.isfinite(after.pv)] - after.time[0]
     tail = max(len(pv) // 10, 1)
-    start, noise = float(before.measured[-tail:].mean()), noise_level(pv)
+    # With a step in the first row, only the dead time shows where the PV began.
+    at_rest = before.measured if len(before.measured) else pv[time <= max(fit.models[0].delay / 2, time[0])]
+    start, noise = float(at_rest[-tail:].mean()), noise_level(pv)
     change = float(pv[-tail:].mean()) - start
     if abs(change) <= 4 * noise:
         raise InputError("the PV's response is lost in its noise; record a larger step")
@@ -46,7 +51,7 @@ def two_point(experiment: Experiment) -> Identified:
     resting = float(np.median(before.input))
     model = ProcessModel("first-order", change / (float(np.median(after.input)) - resting), delay, tau)
     fitted = start - change * np.expm1(-np.maximum(experiment.time - after.time[0] - delay, 0) / tau)
-    return Identified(model, experiment, fitted, (resting, start))
+    return Identified(model, experiment, fitted, (resting, start), set_aside=set_aside(whole, fit))
 
 
 def by_zones(experiment: Experiment, method: Callable[[Experiment], Identified]) -> list[Identified]:

@@ -1,11 +1,12 @@
 """`twin.identify`, and what it gives."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any, get_args, overload
 
-from twin.analysis.plant_file import identified_table, plant_path, write_plant
+from twin.analysis.matrix_identification import Columns, MatrixIdentification, identify_matrix, surroundings
+from twin.analysis.plant_file import RANGES, identified_table, plant_path, write_plant
 from twin.analysis.reading import LogSource, check_keywords, log_from
 from twin.logs.log import Log
 from twin.models.audience import worded, wording_errors
@@ -39,6 +40,8 @@ class Identification:
         plant: The model as a plant, with round ranges around what the log shows.
         zones: An `Identification` for each step, if they were asked for.
         pv_range: The model's first and last PV, which are those that a zone covers.
+        set_aside: The times, in seconds, of the rows whose PV was taken for a glitch and not fitted.
+        better_model: A structure that fits clearly better, if no `model` was asked for and there is one.
         warnings: Reasons to doubt the model, or those of its zones.
         log: What it was fitted to.
         to_frame: The log and the model's response, for pandas.
@@ -55,6 +58,8 @@ class Identification:
     transfer_function: str
     zones: tuple["Identification", ...]
     pv_range: tuple[float, float]
+    set_aside: list[float]
+    better_model: Structure | None
     warnings: list[str]
     log: Log
     found: Identified
@@ -68,7 +73,9 @@ class Identification:
         import pandas
 
         run = self.found.experiment
-        return pandas.DataFrame({"time": run.time, "op": run.input, "pv": run.pv, "model": self.found.fitted})
+        return pandas.DataFrame(
+            {"time": run.time, "op": run.input, "pv": self.found.logged, "model": self.found.fitted}
+        )
 
     def __repr__(self) -> str:
         zones = f", and {len(self.zones)} zones" if self.zones else ""
@@ -92,22 +99,31 @@ class Identification:
         return html_result(*tables, notes=self.log.notes, warnings=self.warnings)
 
 
+@overload
+def identify(log: LogSource, *, inputs: None = None, outputs: None = None, **keywords: Any) -> Identification: ...
+@overload
+def identify(log: LogSource, **keywords: Any) -> Identification | MatrixIdentification: ...
 def identify(
     log: LogSource,
     *,
-    model: Structure = "first-order",
+    model: Structure | None = None,
     two_point: bool = False,
     zones: bool = False,
+    inputs: Columns | None = None,
+    outputs: Columns | None = None,
     out: str | os.PathLike[str] | None = None,
     **reading: Any,
-) -> Identification:
+) -> Identification | MatrixIdentification:
     """Fit a linear model with dead time to a log in which the output moves.
 
     Args:
         log: A path, a DataFrame, or what `read_log` gave.
-        model: "first-order", "second-order" or "integrating".
+        model: "first-order", "second-order" or "integrating". By default it is the first, and the result says whether
+            another fits clearly better.
         two_point: Read the first step at 35.3 and 85.3 %, in place of a least-squares fit. The step has to settle.
         zones: Also fit one model to each step of a staircase.
+        inputs: Several columns in place of `op`, as a list or as "A,B". The result is then a `MatrixIdentification`.
+        outputs: Several columns in place of `pv`, likewise.
         out: A TOML file to write the model to, as a plant that can be served.
         **reading: The keywords of `read_log`, such as `pv="level"`, or `sample_time=0.5` in seconds.
 
@@ -120,22 +136,30 @@ def identify(
     check_keywords(reading, identify)
     with wording_errors():
         path = plant_path(out, log)
-        if model not in get_args(Structure):
+        if model not in (None, *get_args(Structure)):
             raise InputError(f"there is no model {model!r:.40}; {suggest(str(model)[:40], get_args(Structure))}")
-        if two_point and model != "first-order":
+        if two_point and model not in (None, "first-order"):
             raise InputError("--two-point gives a first-order model only")
         if zones and path:
             raise InputError("--out takes one model; leave out --zones, or use `twin calibrate` for a nonlinear twin")
+        if inputs is not None or outputs is not None:
+            if two_point or zones:
+                raise InputError("--two-point and --zones take one input and one output; use --op and --pv")
+            return identify_matrix(log, inputs, outputs, model, path, reading)
         log = log_from(log, reading, needs_op=True)
         assert log.op is not None
         experiment = Experiment(log.time, log.op, log.pv).after(log.op_before)
-        fit = partial(identification.identify, structure=model)
-        method = step_methods.two_point if two_point else fit
+        method = (
+            step_methods.two_point if two_point else partial(identification.identify, structure=model or "first-order")
+        )
         parts = step_methods.by_zones(experiment, method) if zones else []
-        whole = fit(experiment) if zones else method(experiment)
+        if two_point and not zones:
+            whole = method(experiment)
+            whole = replace(whole, second_inputs=identification.second_inputs(whole, surroundings(log, log.others)))
+        else:
+            whole = identification.identify(experiment, model, surroundings(log, log.others))
     if path:
-        comment = f"Identified from {log.name}, RMSE {whole.rmse:.3g}.\nSet the ranges to those of your instruments."
-        write_plant(path, identified_table(log, whole), comment)
+        write_plant(path, identified_table(log, whole), f"Identified from {log.name}, RMSE {whole.rmse:.3g}.\n{RANGES}")
     return _result(log, whole, tuple(_result(log, part) for part in parts))
 
 
@@ -149,7 +173,9 @@ def _result(log: Log, found: Identified, zones: tuple[Identification, ...] = ())
         transfer_function=str(found.model),
         zones=zones,
         pv_range=found.reach,
-        warnings=of_zones if zones else [worded(doubt) for doubt in found.doubts()],
+        set_aside=list(found.set_aside),
+        better_model=found.better_model,
+        warnings=[*map(worded, found.second_inputs), *of_zones] if zones else [*map(worded, found.doubts())],
         log=log,
         found=found,
     )

@@ -2,16 +2,23 @@
 
 import math
 import os
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tomli_w
 
 from twin.local.output_files import check_output_files
-from twin.logs.log import Log, plain_unit
+from twin.logs.log import Log, Signal, plain_unit
 from twin.models.errors import InputError, WrongTypeError
+from twin.models.fitting.matrix import Row, resting_point
 from twin.models.fitting.process_model import Identified
 from twin.models.plants.catalogue import plant_from_table
+from twin.models.series import Series
+
+RANGES = "Set the ranges to those of your instruments."
 
 
 def plant_path(out: object, *logs: object) -> Path | None:
@@ -42,20 +49,67 @@ def write_plant(path: Path, table: dict[str, Any], comment: str) -> None:
 def identified_table(log: Log, result: Identified) -> dict[str, Any]:
     """A log does not state its instruments' ranges, so they are round numbers around what it shows."""
     experiment, (mv, pv) = result.experiment, result.rest
-    inputs, pvs = (mv, experiment.input.min(), experiment.input.max()), experiment.measured
-    unit = log.units.get("op", "")
-    in_percent = plain_unit(unit) in ("", "%") and min(inputs) >= 0 and max(inputs) <= 100
-    margin = (pvs.max() - pvs.min()) / 2
     return {
         "type": "transfer-function",
         "transfer_function": str(result.model),
         "operating_point": float(f"{pv:.6g}"),
         "operating_mv": float(f"{mv:.6g}"),
-        "pv": {"unit": log.units.get("pv", "")[:40], "range": _around(min(pv, pvs.min()), max(pv, pvs.max()), margin)},
-        "mv": {"unit": "%", "range": [0, 100]}
-        if in_percent
-        else {"unit": unit[:40], "range": _around(min(inputs), max(inputs), 0.0)},
+        "pv": _output_span(log.units.get("pv", ""), experiment.measured, pv),
+        "mv": _input_span(log.units.get("op", ""), experiment.input, mv),
     }
+
+
+def matrix_table(inputs: Sequence[Signal], outputs: Sequence[Signal], rows: Sequence[Row]) -> dict[str, Any]:
+    """Each output gets a loop with the input in the same place, or else with a spare one that acts on it."""
+    names = _names([*inputs, *outputs])
+    input_names, output_names = names[: len(inputs)], names[len(inputs) :]
+    starts, levels = resting_point([float(each.values[0]) for each in inputs], rows)
+    paired = {place: place for place, row in enumerate(rows) if place in row}
+    for place, row in enumerate(rows):
+        if place not in paired and (spare := row.keys() - paired.values()):
+            paired[place] = min(spare)
+    paths = [found for row in rows for found in row.values()]
+    return {
+        "type": "transfer-matrix",
+        "sample_time": float(f"{paths[0].experiment.spacing:.3g}"),
+        "inputs": {
+            name: _input_span(each.unit, each.values, start) | {"start": start}
+            for name, each, start in zip(input_names, inputs, starts, strict=True)
+        },
+        "outputs": {
+            name: _output_span(each.unit, next(iter(row.values())).experiment.measured, level)
+            | {"start": level, "from": {input_names[place]: str(found.model) for place, found in row.items()}}
+            for name, each, level, row in zip(output_names, outputs, levels, rows, strict=True)
+        },
+        "loops": {
+            output_names[pv]: {"pv": output_names[pv], "mv": input_names[mv]} for pv, mv in sorted(paired.items())
+        },
+    }
+
+
+def _names(signals: Sequence[Signal]) -> list[str]:
+    """Headings without their units, as names that a plant accepts."""
+    names: list[str] = []
+    for signal in signals:
+        bare = re.sub(r"\s*[(\[][^(\[]*$", "", signal.heading) if signal.unit else signal.heading
+        name = re.sub(r"[\W_]+", "_", bare, flags=re.ASCII).strip("_").lower()[-40:]
+        name = name if name[:1].isalpha() else f"signal_{name or len(names) + 1}"
+        while name in names:
+            name += f"_{len(names) + 1}"
+        names.append(name)
+    return names
+
+
+def _output_span(unit: str, values: Series, rest: float) -> dict[str, Any]:
+    margin = float(np.ptp(values)) / 2
+    return {"unit": unit[:40], "range": _around(min(rest, values.min()), max(rest, values.max()), margin)}
+
+
+def _input_span(unit: str, values: Series, rest: float) -> dict[str, Any]:
+    low, high = min(rest, values.min()), max(rest, values.max())
+    if plain_unit(unit) in ("", "%") and low >= 0 and high <= 100:
+        return {"unit": "%", "range": [0, 100]}
+    return {"unit": unit[:40], "range": _around(low, high, 0.0)}
 
 
 def _around(low: float, high: float, margin: float) -> list[float]:

@@ -1,11 +1,13 @@
 """`twin identify`"""
 
 from dataclasses import asdict
+from pathlib import Path
 from typing import Annotated, Literal
 
 from typer import Option
 
 from twin.analysis import identification
+from twin.analysis.matrix_identification import MatrixIdentification
 from twin.cli.log_options import LogArgument, LogOptions, OutOption, tell
 from twin.cli.options import JsonOption, PlotOption
 from twin.local.output_files import check_output_files
@@ -18,10 +20,13 @@ def identify(
     path: LogArgument,
     columns: LogOptions,
     model: Annotated[
-        Literal["first-order", "second-order", "integrating"], Option(help="Each has a dead time.")
-    ] = "first-order",
+        Literal["first-order", "second-order", "integrating"] | None,
+        Option(help="Each has a dead time. By default the first, with a warning if another fits better."),
+    ] = None,
     two_point: Annotated[bool, Option("--two-point", help="Read one settled step at 35.3 and 85.3 %.")] = False,
     zones: Annotated[bool, Option("--zones", help="Give one model for each step of the input.")] = False,
+    inputs: Annotated[str | None, Option(metavar="A,B", help="Several columns in place of --op.")] = None,
+    outputs: Annotated[str | None, Option(metavar="X,Y", help="Several columns in place of --pv.")] = None,
     out: OutOption = None,
     plot: PlotOption = None,
     json: JsonOption = False,
@@ -30,20 +35,46 @@ def identify(
     check_output_files(plot=plot)
     with for_a_command(tell):
         result = identification.identify(
-            path, model=model, two_point=two_point, zones=zones, out=out, **asdict(columns)
+            path,
+            model=model,
+            two_point=two_point,
+            zones=zones,
+            inputs=inputs,
+            outputs=outputs,
+            out=out,
+            **asdict(columns),
         )
     for warning in result.warnings:
         warn(warning)
+    if isinstance(result, MatrixIdentification):
+        _report_matrix(result, out, json)
+    else:
+        _report(result, out, json)
+    if plot:
+        from twin.output import figures
+
+        figures.plot(result, plot)
+
+
+def _report(result: identification.Identification, out: Path | None, json: bool) -> None:
     whole, parts = result.found, [zone.found for zone in result.zones]
     if json:
-        print_json(model_report.model_json(whole) | ({"zones": [*map(model_report.zone_json, parts)]} if zones else {}))
-    elif zones:
+        zones = {"zones": [*map(model_report.zone_json, parts)]} if parts else {}
+        print_json(model_report.model_json(whole) | {"warnings": result.warnings} | zones)
+    elif parts:
         model_report.print_zones(parts)
     else:
         model_report.print_model(whole, result.log.units)
         print(f'To tune it:   twin tune "{out or whole.model}" --rule imc')
         print(f'To serve it:  twin serve "plant={out}"' if out else "To serve it, save it with --out model.toml")
-    if plot:
-        from twin.output import figures
 
-        figures.plot(result, plot)
+
+def _report_matrix(result: MatrixIdentification, out: Path | None, json: bool) -> None:
+    if json:
+        print_json(model_report.matrix_json(result))
+        return
+    model_report.print_matrix(result)
+    if out:
+        print(f'To tune it:   twin tune "{out}"\nTo serve it:  twin serve "plant={out}"')
+    else:
+        print("To tune or serve it, save it with --out model.toml")

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from twin.analysis.assessment import Assessment
 from twin.analysis.calibration import Calibration
 from twin.analysis.identification import Identification
+from twin.analysis.matrix_identification import MatrixIdentification
 from twin.logs.log import Log
 from twin.models.errors import InputError, WrongTypeError
 from twin.models.runs.result import MultiLoopResult, Result
@@ -19,7 +20,7 @@ from twin.models.studies.loop_tuning import Tuning
 from twin.output.assessment_plot import assessment_figure
 from twin.output.calibration_plot import calibration_figure
 from twin.output.comparison_plot import comparison_figure
-from twin.output.identification_plot import models_figure
+from twin.output.identification_plot import matrix_figure, models_figure
 from twin.output.joint_tuning_plot import joint_tuning_figure
 from twin.output.log_plots import log_figure
 from twin.output.plots import run_figure, save
@@ -37,12 +38,13 @@ _FIGURES: dict[type, Callable[[Any], Figure]] = {
     MultiLoopTuning: joint_tuning_figure,
     Log: log_figure,
     Identification: lambda result: models_figure(result.log, [each.found for each in result.zones or [result]]),
+    MatrixIdentification: lambda result: matrix_figure(result.log, result.inputs, result.outputs, result.rows),
     Calibration: calibration_figure,
     Assessment: assessment_figure,
 }
 
 
-def plot(outcome: Outcome, path: str | os.PathLike[str] | None = None) -> Figure:
+def plot(outcome: Outcome | MatrixIdentification, path: str | os.PathLike[str] | None = None) -> Figure:
     """Draw a result as its command does, on a matplotlib figure that a notebook shows.
 
     Args:

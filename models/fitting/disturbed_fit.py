@@ -1,0 +1,53 @@
+"""A fit that goes by the PV's changes, for a log in which the load moved too.
+
+A fit of the free run bends to follow such a disturbance, most of all where a controller answers it. Whitening the
+residuals first removes that bias (the prediction-error method; Ljung, 1999). But it also stresses the PV's fastest
+changes, which misleads if the plant has more lags than the model or is not linear. So it has to earn its place.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from twin.models.fitting.disturbance import WHITE
+from twin.models.fitting.linear_fit import Fit
+
+UNRELATED = 30.0
+"""The most that the input may explain of the whitened residuals, in their variances. Chance gives about 7."""
+
+
+def whitened(fit: Fit) -> Fit | None:
+    """None if the residuals are white already."""
+    if (colour := fit.colour) == WHITE:
+        return None
+    near = replace(fit.allowing(), weighting=colour)
+    far = near.allowing(earlier_input=False).on_few_rows().searched()
+    found = min(near.refined(), replace(near, shapes=far.shapes).refined(), key=lambda each: each.cost)
+    return replace(found, weighting=found.colour).refined()
+
+
+def deserves_the_place(rival: Fit, fit: Fit) -> bool:
+    """Whether the whitened fit is sure of other values, and leaves nothing that the input could have caused."""
+    if fit.share() > 0.998 or any(
+        errors["gain"] > 0.2 * abs(model.gain) for model, errors in zip(rival.models, rival.errors, strict=True)
+    ):
+        return False
+    differs = any(
+        abs(ours.values[name] - theirs.values[name]) > max(2 * error, 0.05 * abs(theirs.values[name]))
+        for ours, theirs, errors in zip(fit.models, rival.models, rival.errors, strict=True)
+        for name, error in errors.items()
+        if ours.values[name] is not None
+    )
+    return differs and _leaves_only_noise(rival)
+
+
+def _leaves_only_noise(fit: Fit) -> bool:
+    """The residuals are tried against a faster, a slower and a later response, and against bends in the response."""
+    run, time, columns = fit.run, fit.run.time[fit.rows], []
+    for place, (delay, *lags) in enumerate(fit.shapes.tolist()):
+        own = run.response(place, tuple(lags), delay, time)
+        slope = np.gradient(own)
+        columns += [own**2, own * slope, np.abs(slope)]
+        columns += [run.response(place, tuple(lags), delay * factor, time) for factor in (0.6, 1.6)]
+        columns += [run.response(place, (lags[0] + shift, *lags[1:]), delay, time) for shift in (-1.5, 1.5) if lags]
+    return fit.explained_by(np.column_stack(columns)) < UNRELATED * len(fit.shapes)
