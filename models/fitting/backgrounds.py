@@ -30,23 +30,23 @@ class _Lead(NamedTuple):
 
 def best_fit(experiment: Experiment, structure: Structure) -> Fit:
     run, lead = FreeRun(experiment, structure), _lead(experiment)
-    still = Fit.first_guess(run, Background(lead.resting)).searched()
+    still = Fit.first_guess(run, Background(lead.resting)).searched().rescanned()
     if rms(still.residuals) < 1e-4 * np.std(experiment.measured):
         return still.on_all_rows()
     may_move = not experiment.starts_at_rest
-    freest = still.allowing(moving=may_move, drift=True).searched()
+    freest = still.allowing(moving=may_move, drift=True).searched().rescanned()
 
     def nearest(**background: bool) -> Fit:
         starts = (replace(fit, background=Background(**background)) for fit in (still, freest))
         return min(starts, key=lambda fit: fit.cost).refined()
 
-    chance = freest.chance
-    for_motion = 4.0 if lead.resting is not None else 1.0 if abs(lead.slope) > 6 * lead.slope_error else chance
+    chance, stirs = freest.chance, abs(lead.slope) > 6 * lead.slope_error
+    for_motion = 4.0 if lead.resting is not None else 1.0 if stirs else chance
     rivals = [(1.0, still), (chance, nearest(drift=True))]
     if may_move:
         rivals += [(for_motion, nearest(moving=True)), (for_motion * chance, freest)]
-    if not experiment.input_was_held and not experiment.is_one_step:
-        earlier = nearest(moving=True, earlier_input=True)
+    if not experiment.input_was_held and (stirs or not experiment.is_one_step):
+        earlier = nearest(moving=True, earlier_input=True).rescanned()
         rivals.append((for_motion * min(chance, earlier.chance), earlier))
     allowed = [(margin * fit.cost, fit) for margin, fit in rivals if _is_borne_out(fit, lead)]
     return min(allowed, key=lambda each: each[0])[1].on_all_rows()

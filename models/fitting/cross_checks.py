@@ -8,6 +8,7 @@ import numpy as np
 
 from twin.models.digits import number
 from twin.models.fitting.backgrounds import best_fit
+from twin.models.fitting.disturbed_fit import misses_the_shape
 from twin.models.fitting.experiment import MIN_SAMPLES
 from twin.models.fitting.linear_fit import Fit
 from twin.models.fitting.process_model import ProcessModel, Structure
@@ -127,6 +128,13 @@ def against_background(fit: Fit) -> Iterator[Objection]:
         )
 
 
+def against_shape(fit: Fit) -> Iterator[Objection]:
+    experiment = fit.run.experiment
+    floor = max(1.5 * noise_level(experiment.pv), experiment.resolution / 2, 0.1 * float(np.std(experiment.measured)))
+    if rms(fit.residuals) > floor and misses_the_shape(fit):
+        yield Objection(warning="the response has a shape that the model cannot follow; look at its plot")
+
+
 def better_structure(fit: Fit) -> tuple[Structure | None, Objection]:
     """Than the first-order one, which takes in the integrating one as its time constant grows."""
     experiment, ours = fit.run.experiment, rms(fit.residuals)
@@ -137,14 +145,14 @@ def better_structure(fit: Fit) -> tuple[Structure | None, Objection]:
     theirs = rms(ramp.residuals)
     if (theirs**2 < 0.5 * ours**2 or (slow and theirs**2 < 1.5 * ours**2)) and ramp.share() > 0.5:
         return "integrating", Objection(
-            warning=f"the PV does not seem to settle, and {ramp.models[main]} fits it with an error of "
+            warning=f"the PV does not seem to settle, and an integrating model fits with an error of "
             f"{number(theirs, 3)} against {number(ours, 3)}; use --model integrating"
         )
     if ours < max(1.2 * noise_level(experiment.pv), 0.002 * float(np.ptp(experiment.measured))):
         return None, Objection()
     lags = best_fit(experiment, "second-order")
     theirs = rms(lags.residuals)
-    if theirs**2 * max(2.0, lags.chance) > ours**2:
+    if theirs**2 * min(max(2.0, lags.chance), 3.0) > ours**2:
         return None, Objection()
     return "second-order", Objection(
         tuple({"gain": each["gain"]} for each in shifts(fit, lags, noise=1.0)),

@@ -11,9 +11,10 @@ import numpy as np
 
 from twin.models.fitting.disturbance import WHITE
 from twin.models.fitting.linear_fit import Fit
+from twin.models.series import Series, noise_level, rms
 
 UNRELATED = 30.0
-"""The most that the input may explain of the whitened residuals, in their variances. Chance gives about 7."""
+"""The most that the input may explain of the whitened residuals, in their variances. Chance gives about 9."""
 
 
 def whitened(fit: Fit) -> Fit | None:
@@ -38,16 +39,24 @@ def deserves_the_place(rival: Fit, fit: Fit) -> bool:
         for name, error in errors.items()
         if ours.values[name] is not None
     )
-    return differs and _leaves_only_noise(rival)
+    if not differs or rms(fit.residuals) < fit.run.experiment.resolution / 2 or misses_the_shape(fit):
+        return False
+    return rival.explained_by(_other_responses(rival)) * len(rival.rows) < UNRELATED * len(rival.shapes)
 
 
-def _leaves_only_noise(fit: Fit) -> bool:
-    """The residuals are tried against a faster, a slower and a later response, and against bends in the response."""
+def misses_the_shape(fit: Fit) -> bool:
+    """Whether most of what the fit leaves above the noise is a response to the input that the model cannot make."""
+    above_noise = 1 - noise_level(fit.run.experiment.pv) ** 2 / max(float(np.mean(np.square(fit.residuals))), 1e-300)
+    return fit.explained_by(_other_responses(fit)) > 0.75 * above_noise
+
+
+def _other_responses(fit: Fit) -> Series:
+    """Earlier and later ones, faster and slower ones, and ones that bend with the PV's level or direction."""
     run, time, columns = fit.run, fit.run.time[fit.rows], []
     for place, (delay, *lags) in enumerate(fit.shapes.tolist()):
         own = run.response(place, tuple(lags), delay, time)
         slope = np.gradient(own)
         columns += [own**2, own * slope, np.abs(slope)]
-        columns += [run.response(place, tuple(lags), delay * factor, time) for factor in (0.6, 1.6)]
-        columns += [run.response(place, (lags[0] + shift, *lags[1:]), delay, time) for shift in (-1.5, 1.5) if lags]
-    return fit.explained_by(np.column_stack(columns)) < UNRELATED * len(fit.shapes)
+        columns += [run.response(place, tuple(lags), delay * factor, time) for factor in (0.1, 0.6, 1.6)]
+        columns += [run.response(place, (lags[0] + shift, *lags[1:]), delay, time) for shift in (-1.5, 1.5, 3) if lags]
+    return np.column_stack(columns)

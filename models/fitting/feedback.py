@@ -24,7 +24,7 @@ def shows_controller(fit: Fit, setpoint: Series | None) -> bool:
         return False
     if setpoint is not None and not np.ptp(setpoint) and may_be_closed(experiment):
         return True
-    return _answers_pv(experiment)
+    return np.count_nonzero(np.diff(experiment.input)) > 20 and _answers_pv(experiment)
 
 
 def _answers_pv(experiment: Experiment) -> bool:

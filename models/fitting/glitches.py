@@ -69,7 +69,8 @@ def _without(experiment: Experiment, aside: Mask) -> Experiment:
 def _suspects(experiment: Experiment) -> Mask:
     """The rows that are far from their neighbours, or beyond a gap that is wider than most of the values span."""
     pv = experiment.measured
-    least = max(FAR * noise_level(pv), 1.5 * experiment.resolution)
+    noise = 0.6 * np.median(np.abs(np.diff(pv, 2)))  # `noise_level` gives way when over 3 % of the rows are glitches
+    least = max(FAR * noise, 1.5 * experiment.resolution)
     smooth = median_filter(pv, min(max(len(pv) // 20, 15), 201) | 1, mode="mirror")
     odd = np.abs(pv - smooth) > max(least, 0.25 * np.ptp(smooth))
     most = int(MOST * len(pv))
@@ -97,7 +98,8 @@ def _glitches(experiment: Experiment, fit: Fit) -> Mask:
     far = np.abs(misses) > limit
     if far.mean() <= 2 * MOST:
         for (run,) in find_objects(label(far)[0]):
-            found[run] = _is_a_glitch(pv, misses, run, limit)
+            if _is_a_glitch(pv, misses, run, limit):  # a sensor froze before it came to be far from the model
+                found[np.flatnonzero(pv[: run.start] != pv[run.start]).max(initial=-1) + 1 : run.stop] = True
     return _on_all_rows(experiment, found)
 
 

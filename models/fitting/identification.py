@@ -39,7 +39,12 @@ def identify(
     (found,) = checked(experiment, fit, surroundings or Surroundings(), compare=structure is None)
     gain, lost = found.model.gain, found.rmse > 0.8 * np.std(found.experiment.measured)
     if not gain or (abs(gain) < 2 * found.errors["gain"] and lost):
-        raise InputError("the PV does not follow the input; check --pv and --op, or record a larger step")
+        cause = (
+            feedback.UNEXCITED
+            if feedback.UNEXCITED in found.findings
+            else "check --pv and --op, or record a larger step"
+        )
+        raise InputError(f"the PV does not follow the input; {cause}")
     return found
 
 
@@ -62,7 +67,7 @@ def checked(experiment: Experiment, fit: Fit, surroundings: Surroundings, compar
     closed = feedback.may_be_closed(experiment)
     rival = disturbed_fit.whitened(fit) if closed or fit.share() < 0.998 else None
     if rival and not of_columns and better != "integrating" and disturbed_fit.deserves_the_place(rival, fit):
-        objections.append(Objection(cross_checks.shifts(rival, fit, noise=2.0), DISTURBED))
+        objections.append(Objection(cross_checks.shifts(rival, fit, noise=1.0), DISTURBED))
         fit, better = rival, None
     else:
         objections += [
@@ -70,6 +75,8 @@ def checked(experiment: Experiment, fit: Fit, surroundings: Surroundings, compar
             Objection(cross_checks.shifts(fit, rival, noise=0.0 if closed else 1.0) if rival else ()),
         ]
         objections += [*cross_checks.against_background(fit), *cross_checks.against_drift(fit)]
+        if not (better or of_columns):
+            objections += cross_checks.against_shape(fit)
     objections += cross_checks.against_other_sign(fit, surroundings.input_names)
     objections += cross_checks.across_parts(fit, surroundings.input_names)
 

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.optimize import approx_fprime, least_squares
+from scipy.signal import find_peaks
 
 from twin.models.fitting.disturbance import WHITE, Colour, errors_of, noise_of
 from twin.models.fitting.free_run import Background, FreeRun
@@ -15,6 +16,7 @@ from twin.models.series import Rows, Series
 
 SEARCHED_SAMPLES, FITTED_SAMPLES = 2_000, 100_000
 STARTS = 2
+SCANNED_DELAYS = 80
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +67,10 @@ class Fit:
         return noise_of(self._jacobian, self.residuals)[0]
 
     def explained_by(self, more: Series) -> float:
-        """How much these further columns would cut the cost, in variances of the noise."""
+        """The share of the cost that these further columns would take away."""
         whitened = self.weighting.whitened
         columns, left = whitened(np.column_stack([self._jacobian, more])), whitened(self.residuals)
-        return float(np.square(columns @ _solve(columns, left)).sum() * len(left) / max(self.cost, 1e-300))
+        return float(np.square(columns @ _solve(columns, left)).sum() / max(self.cost, 1e-300))
 
     def unexplained(self, place: int | None = None) -> Series:
         """What the background and the other inputs leave of the PV, without this input, or without any."""
@@ -112,6 +114,18 @@ class Fit:
         best, count = self, len(self.shapes)
         for place in [*range(count)] * min(count, 3):
             best = min((start.refined() for start in best.starts(place)), key=lambda fit: fit.cost)
+        return best
+
+    def rescanned(self) -> "Fit":
+        """An input that ripples, as a pulsed heater's does, gives the delay many minima between the grid's points."""
+        best = self
+        for place, model in enumerate(self.models):
+            reach = (2 * model.delay + (model.tau or 0.0) / 2 + 10 * self.run.spacing) / self.run.duration
+            shapes = np.repeat(best.shapes[None], SCANNED_DELAYS, axis=0)
+            shapes[:, place, 0] = np.linspace(0, min(reach, 0.5), SCANNED_DELAYS)
+            costs = np.array([self._with(each).cost for each in shapes])
+            dips = sorted(find_peaks(-costs)[0], key=lambda index: costs[index])[:3]
+            best = min([best, *(self._with(shapes[index]).refined() for index in dips)], key=lambda fit: fit.cost)
         return best
 
     def starts(self, place: int) -> list["Fit"]:

@@ -76,4 +76,4 @@ def _steps_and_holds(values: Series) -> bool:
 
 def _follows_input(experiment: Experiment) -> bool:
     as_pv = replace(experiment, pv=experiment.other_inputs[-1], other_inputs=experiment.other_inputs[:-1])
-    return rms(best_fit(as_pv, "first-order").residuals) ** 2 < 0.1 * float(np.var(as_pv.pv))
+    return best_fit(as_pv, "first-order").share() > 0.9

@@ -116,6 +116,10 @@ class Identified:
                 doubts.append("the time constant is longer than the log; record for longer, or use --model integrating")
         elif self.errors.get("gain", 0) > 0.25 * abs(model.gain):
             doubts.append("the gain is very uncertain; record larger or longer steps")
+        if model.delay > self.experiment.duration / 4 and self.experiment.is_one_step:
+            doubts.append(
+                "the PV moves so long after the only step that the cause may be another; record a second step"
+            )
         if model.tau and model.tau < self.experiment.spacing / 2:
             doubts.append("the PV responds within one sample, so the log hides the time constant; record faster")
         if model.structure == "second-order" and self.errors.get("tau2", 0) > (model.tau2 or math.inf):
