@@ -18,8 +18,8 @@ UNRELATED = 30.0
 
 
 def whitened(fit: Fit) -> Fit | None:
-    """None if the residuals are white already."""
-    if (colour := fit.colour) == WHITE:
+    """None if the residuals are white already, or too small to matter in an open loop."""
+    if not (fit.run.experiment.may_be_closed or _is_disturbed(fit)) or (colour := fit.colour) == WHITE:
         return None
     near = replace(fit.allowing(), weighting=colour)
     far = near.allowing(earlier_input=False).on_few_rows().searched()
@@ -29,12 +29,13 @@ def whitened(fit: Fit) -> Fit | None:
 
 def deserves_the_place(rival: Fit, fit: Fit) -> bool:
     """Whether the whitened fit is sure of other values, and leaves nothing that the input could have caused."""
-    if fit.share() > 0.998 or any(
+    if not _is_disturbed(fit) or any(
         errors["gain"] > 0.2 * abs(model.gain) for model, errors in zip(rival.models, rival.errors, strict=True)
     ):
         return False
     differs = any(
-        abs(ours.values[name] - theirs.values[name]) > max(2 * error, 0.05 * abs(theirs.values[name]))
+        abs(ours.values[name] - theirs.values[name])
+        > max(2 * error, (0.05 if name == "gain" else 0.15) * abs(theirs.values[name]))
         for ours, theirs, errors in zip(fit.models, rival.models, rival.errors, strict=True)
         for name, error in errors.items()
         if ours.values[name] is not None
@@ -46,8 +47,16 @@ def deserves_the_place(rival: Fit, fit: Fit) -> bool:
 
 def misses_the_shape(fit: Fit) -> bool:
     """Whether most of what the fit leaves above the noise is a response to the input that the model cannot make."""
-    above_noise = 1 - noise_level(fit.run.experiment.pv) ** 2 / max(float(np.mean(np.square(fit.residuals))), 1e-300)
-    return fit.explained_by(_other_responses(fit)) > 0.75 * above_noise
+    return fit.explained_by(_other_responses(fit)) > 0.75 * _above_noise(fit)
+
+
+def _is_disturbed(fit: Fit) -> bool:
+    return (1 - fit.share()) * _above_noise(fit) > 0.002
+
+
+def _above_noise(fit: Fit) -> float:
+    """As a share of the residuals' variance."""
+    return 1 - noise_level(fit.run.experiment.pv) ** 2 / max(rms(fit.residuals) ** 2, 1e-300)
 
 
 def _other_responses(fit: Fit) -> Series:

@@ -49,6 +49,11 @@ class Experiment:
         return bool(holds and not self.other_inputs)
 
     @property
+    def may_be_closed(self) -> bool:
+        """Whether an input moves more often than a person would move it."""
+        return any(np.mean(np.diff(values) != 0) > 0.15 for values in self.inputs)
+
+    @property
     def resolution(self) -> float:
         """The least step of the PV's sensor, or 0 if the PV has too few values to show it."""
         steps = np.diff(np.unique(self.measured))
@@ -95,9 +100,3 @@ class Experiment:
         moves = np.abs(np.diff(self.input))
         rows = np.flatnonzero(moves > max(0.02 * np.ptp(self.input), 8 * noise_level(self.input))) + 1
         return [int(row) for row in rows[np.diff(rows, prepend=-MIN_SAMPLES) >= MIN_SAMPLES]]
-
-
-def held_over_gaps(values: Series) -> Series:
-    """Each NaN takes the value before it, or at the start the first one."""
-    known = np.isfinite(values)
-    return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]

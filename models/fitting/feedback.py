@@ -12,19 +12,14 @@ UNEXCITED = (
 )
 
 
-def may_be_closed(experiment: Experiment) -> bool:
-    """Whether an input moves more often than a person would move it."""
-    return any(np.mean(np.diff(values) != 0) > 0.15 for values in experiment.inputs)
-
-
 def shows_controller(fit: Fit, setpoint: Series | None) -> bool:
     """Whether nothing but the PV moved the input, and the model is no close fit in which the PV comes second."""
     experiment, model = fit.run.experiment, fit.models[0]
     if fit.share() > 0.9 and model.delay + (model.tau or np.inf) > 2 * experiment.spacing:
         return False
-    if setpoint is not None and not np.ptp(setpoint) and may_be_closed(experiment):
+    if setpoint is not None and not np.ptp(setpoint) and experiment.may_be_closed:
         return True
-    return np.count_nonzero(np.diff(experiment.input)) > 20 and _answers_pv(experiment)
+    return int(np.count_nonzero(np.diff(experiment.input))) > 20 and _answers_pv(experiment)
 
 
 def _answers_pv(experiment: Experiment) -> bool:

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,7 @@ from scipy.ndimage import find_objects, label, median_filter
 
 from twin.models.errors import InputError
 from twin.models.fitting.backgrounds import best_fit
-from twin.models.fitting.experiment import Experiment, held_over_gaps
+from twin.models.fitting.experiment import Experiment
 from twin.models.fitting.linear_fit import Fit
 from twin.models.fitting.process_model import Structure
 from twin.models.series import Series, noise_level
@@ -31,10 +32,23 @@ def resistant_fit(experiment: Experiment, structure: Structure) -> Fit:
     A glitch can drag a fit so far that it no longer stands out, so one fit starts without the rows that look odd.
     Those may be a true, brief response, so another starts with all rows. A loss that resists outliers picks one.
     """
-    suspects, fits = _suspects(experiment), [_settled(experiment, structure, np.zeros(len(experiment.pv), bool))]
+
+    @cache
+    def fit_without(rows: tuple[int, ...]) -> Fit:
+        kept = _without(experiment, np.isin(np.arange(len(experiment.pv)), rows))
+        kept.require_response()
+        return best_fit(kept, structure)
+
+    def settled(aside: Mask) -> Fit:
+        for _ in range(ROUNDS):
+            fit = fit_without(tuple(np.flatnonzero(aside).tolist()))
+            aside = _glitches(experiment, fit)
+        return fit
+
+    suspects, fits = _suspects(experiment), [settled(np.zeros(len(experiment.pv), bool))]
     if (suspects & np.isfinite(fits[0].run.experiment.pv)).any():
         with suppress(InputError):
-            fits.append(_settled(experiment, structure, suspects))
+            fits.append(settled(suspects))
     judged = np.isfinite(experiment.pv)
     judged[: _start_up(experiment, suspects)] = False
     misses = [(fit.fitted - experiment.pv)[judged] for fit in fits]
@@ -47,22 +61,10 @@ def set_aside(experiment: Experiment, fit: Fit) -> dict[float, float]:
     return dict(zip(experiment.time[rows].tolist(), experiment.pv[rows].tolist(), strict=True))
 
 
-def _settled(experiment: Experiment, structure: Structure, aside: Mask) -> Fit:
-    for _ in range(ROUNDS):
-        kept = _without(experiment, aside)
-        kept.require_response()
-        fit = best_fit(kept, structure)
-        found = _glitches(experiment, fit)
-        if np.array_equal(found, aside):
-            break
-        aside = found
-    return fit
-
-
 def _without(experiment: Experiment, aside: Mask) -> Experiment:
     """A logger that loses a whole row writes the same value for the input as for the PV."""
-    lost = aside & (experiment.input == experiment.pv)
-    values = held_over_gaps(np.where(lost, np.nan, experiment.input))
+    known = ~(aside & (experiment.input == experiment.pv))
+    values = np.interp(experiment.time, experiment.time[known], experiment.input[known])
     return replace(experiment, input=values, pv=np.where(aside, np.nan, experiment.pv))
 
 

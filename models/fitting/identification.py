@@ -1,12 +1,12 @@
 """A linear model with dead time, fitted to any input and then checked."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from twin.models.errors import InputError
-from twin.models.fitting import cross_checks, disturbed_fit, feedback
+from twin.models.fitting import cross_checks, disturbed_fit, feedback, structures
 from twin.models.fitting.backgrounds import best_fit
 from twin.models.fitting.cross_checks import Objection
 from twin.models.fitting.experiment import Experiment
@@ -39,12 +39,9 @@ def identify(
     (found,) = checked(experiment, fit, surroundings or Surroundings(), compare=structure is None)
     gain, lost = found.model.gain, found.rmse > 0.8 * np.std(found.experiment.measured)
     if not gain or (abs(gain) < 2 * found.errors["gain"] and lost):
-        cause = (
-            feedback.UNEXCITED
-            if feedback.UNEXCITED in found.findings
-            else "check --pv and --op, or record a larger step"
-        )
-        raise InputError(f"the PV does not follow the input; {cause}")
+        causes = [*found.second_inputs, *({feedback.UNEXCITED} & {*found.findings})]
+        advice = "; ".join(causes) or "check --pv and --op, or record a larger step"
+        raise InputError(f"the PV does not follow the input; {advice}")
     return found
 
 
@@ -54,43 +51,37 @@ def second_inputs(found: Identified, surroundings: Surroundings) -> tuple[str, .
     if not (columns := {name: values[:count] for name, values in surroundings.columns.items()}):
         return ()
     fit = best_fit(found.experiment, found.model.structure)
-    return tuple(each.warning for each in against_other_inputs(fit, surroundings.input_names, columns))
+    return _warnings(against_other_inputs(fit, surroundings.input_names, columns))
 
 
 def checked(experiment: Experiment, fit: Fit, surroundings: Surroundings, compare: bool) -> list[Identified]:
     """A model for each input, whose errors take in what the checks found."""
-    better, advice = cross_checks.better_structure(fit) if compare else (None, Objection())
-    of_columns = [*against_other_inputs(fit, surroundings.input_names, surroundings.columns)]
-    unexcited = feedback.shows_controller(fit, surroundings.setpoint)
-    objections = [Objection(warning=feedback.UNEXCITED)] if unexcited else []
+    names = surroundings.input_names
+    better, advice = structures.better_structure(fit) if compare else (None, Objection())
+    of_columns = [*against_other_inputs(fit, names, surroundings.columns)]
+    objections = (
+        [Objection(warning=feedback.UNEXCITED)] if feedback.shows_controller(fit, surroundings.setpoint) else []
+    )
 
-    closed = feedback.may_be_closed(experiment)
-    rival = disturbed_fit.whitened(fit) if closed or fit.share() < 0.998 else None
-    if rival and not of_columns and better != "integrating" and disturbed_fit.deserves_the_place(rival, fit):
+    rival, cause_is_named = disturbed_fit.whitened(fit), bool(of_columns) or better == "integrating"
+    if rival and not cause_is_named and disturbed_fit.deserves_the_place(rival, fit):
         objections.append(Objection(cross_checks.shifts(rival, fit, noise=1.0), DISTURBED))
-        fit, better = rival, None
+        fit, better, symptoms = rival, None, []
     else:
-        objections += [
-            advice,
-            Objection(cross_checks.shifts(fit, rival, noise=0.0 if closed else 1.0) if rival else ()),
-        ]
-        objections += [*cross_checks.against_background(fit), *cross_checks.against_drift(fit)]
-        if not (better or of_columns):
-            objections += cross_checks.against_shape(fit)
-    objections += cross_checks.against_other_sign(fit, surroundings.input_names)
-    objections += cross_checks.across_parts(fit, surroundings.input_names)
+        objections += [advice, *cross_checks.against_background(fit)]
+        symptoms = [*cross_checks.against_whitened(fit, rival), *cross_checks.against_drift(fit)]
+        symptoms += [] if better else cross_checks.against_shape(fit)
+    symptoms += cross_checks.across_parts(fit, names)
+    objections += [Objection(each.shifts) if cause_is_named else each for each in symptoms]
+    objections += cross_checks.against_other_sign(fit, names)
 
-    findings = tuple(each.warning for each in objections if each.warning)
-    objections += of_columns
-    found, fitted, named = [], fit.fitted, tuple(each.warning for each in of_columns)
-    aside = set_aside(experiment, fit)
-    for place, model in enumerate(fit.models):
-        errors = cross_checks.widened(
-            fit.errors[place], [each.shifts[place] for each in objections if each.shifts[place:]]
-        )
-        if model.tau and model.tau < experiment.spacing / 2:  # all that the log shows is that both end within a sample
-            errors |= dict.fromkeys(errors.keys() & {"tau", "tau2", "delay"}, experiment.spacing / 2)
-        found.append(
-            Identified(model, fit.run.experiment, fitted, fit.rest(place), errors, aside, findings, named, better)
-        )
-    return found
+    fitted, aside, warnings = fit.fitted, set_aside(experiment, fit), (_warnings(objections), _warnings(of_columns))
+    errors = cross_checks.widened_errors(fit, objections + of_columns)
+    return [
+        Identified(model, fit.run.experiment, fitted, fit.rest(place), errors[place], aside, *warnings, better)
+        for place, model in enumerate(fit.models)
+    ]
+
+
+def _warnings(objections: Iterable[Objection]) -> tuple[str, ...]:
+    return tuple(each.warning for each in objections if each.warning)

@@ -107,13 +107,17 @@ class Fit:
 
         low, high = np.tile(self.run.lowest, count), np.tile(self.run.highest, count)
         start = np.clip(self.shapes.ravel(), low, high)
-        return self._with(least_squares(misses, start, bounds=(low, high), x_scale="jac", ftol=1e-6, max_nfev=60).x)
+        return self._with(least_squares(misses, start, bounds=(low, high), x_scale="jac", ftol=1e-5, max_nfev=50).x)
 
     def searched(self) -> "Fit":
         """At the best minimum that a grid of shapes leads to. Several inputs take turns."""
-        best, count = self, len(self.shapes)
+        best, count, idle = self, len(self.shapes), 0
         for place in [*range(count)] * min(count, 3):
-            best = min((start.refined() for start in best.starts(place)), key=lambda fit: fit.cost)
+            before, best = best, min((start.refined() for start in best.starts(place)), key=lambda fit: fit.cost)
+            best = min(best, before, key=lambda fit: fit.cost)
+            idle = idle + 1 if best.cost > 0.99 * before.cost else 0
+            if idle == count:
+                break
         return best
 
     def rescanned(self) -> "Fit":

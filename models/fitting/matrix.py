@@ -7,12 +7,12 @@ from itertools import combinations
 import numpy as np
 
 from twin.models.errors import InputError
-from twin.models.fitting.cross_checks import better_structure
 from twin.models.fitting.experiment import MIN_SAMPLES, Experiment
 from twin.models.fitting.glitches import resistant_fit
 from twin.models.fitting.identification import Surroundings, checked
 from twin.models.fitting.other_inputs import move_together
 from twin.models.fitting.process_model import Identified, Structure
+from twin.models.fitting.structures import integrating_fit
 from twin.models.series import Series
 
 Row = dict[int, Identified]
@@ -41,7 +41,7 @@ def identify_row(experiment: Experiment, structure: Structure | None, surroundin
     if len(experiment.measured) < (needed := MIN_SAMPLES * len(places)):
         raise InputError(f"the log has {len(experiment.measured)} values; {len(places)} inputs need at least {needed}")
     fit = resistant_fit(experiment, structure or "first-order")
-    if structure is None and better_structure(fit)[0] == "integrating":
+    if structure is None and integrating_fit(fit):
         structure = "integrating"
         fit = resistant_fit(experiment, structure)
     while True:

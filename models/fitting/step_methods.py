@@ -12,12 +12,13 @@ from twin.models.errors import InputError
 from twin.models.fitting.experiment import MIN_SAMPLES, Experiment
 from twin.models.fitting.glitches import resistant_fit, set_aside
 from twin.models.fitting.process_model import Identified, ProcessModel
-from twin.models.series import noise_level
+from twin.models.series import Series, noise_level
 
 EARLY, LATE = 0.353, 0.853
 """The shares of the response at which model and plant are made to meet (Sundaresan and Krishnaswamy, 1978)."""
-SETTLED_LAGS = 4.3
-"""A step that ends after fewer of its time constants gives a gain that is over 3 % too low."""
+SETTLED_LAGS = 3.5
+"""A step that ends after fewer of its time constants leaves over 3 % of its response to be guessed."""
+ROUNDS = 8
 MAX_ZONES = 50
 
 
@@ -40,11 +41,11 @@ def two_point(experiment: Experiment) -> Identified:
     if abs(change) <= 4 * noise:
         raise InputError("the PV's response is lost in its noise; record a larger step")
 
-    # Noise makes a first crossing early. The time spent below a level has no such bias.
-    share = uniform_filter1d((pv - start) / change, 1 + 2 * min(int((noise / (0.02 * change)) ** 2), tail // 4))
-    early, late = (float(np.interp(level, np.sort(share), time)) for level in (EARLY, LATE))
-    tau = max(late - early, 1e-3 * experiment.spacing) / math.log((1 - EARLY) / (1 - LATE))
-    delay = max(early + tau * math.log(1 - EARLY), 0.0)
+    smooth = uniform_filter1d(pv - start, 1 + 2 * min(int((noise / (0.02 * change)) ** 2), tail // 4))
+    last = change
+    for _ in range(ROUNDS):  # the last values fall a little short of where the PV would end
+        tau, delay = _lag_and_delay(time, smooth / change, experiment.spacing)
+        change = last / -math.expm1(-max((time[-tail:].mean() - delay) / tau, 2.0))
     drift = abs(pv[-tail:].mean() - pv[-2 * tail : -tail].mean())
     if drift > 0.02 * abs(change) + 4 * noise / math.sqrt(tail) or time[-1] < delay + SETTLED_LAGS * tau:
         raise InputError("the PV has not settled after the first step; record for longer, or leave out --two-point")
@@ -52,6 +53,13 @@ def two_point(experiment: Experiment) -> Identified:
     model = ProcessModel("first-order", change / (float(np.median(after.input)) - resting), delay, tau)
     fitted = start - change * np.expm1(-np.maximum(experiment.time - after.time[0] - delay, 0) / tau)
     return Identified(model, experiment, fitted, (resting, start), set_aside=set_aside(whole, fit))
+
+
+def _lag_and_delay(time: Series, share: Series, spacing: float) -> tuple[float, float]:
+    """Noise makes a first crossing early. The time spent below a level has no such bias."""
+    early, late = (float(np.interp(level, np.sort(share), time)) for level in (EARLY, LATE))
+    tau = max(late - early, 1e-3 * spacing) / math.log((1 - EARLY) / (1 - LATE))
+    return tau, max(early + tau * math.log(1 - EARLY), 0.0)
 
 
 def by_zones(experiment: Experiment, method: Callable[[Experiment], Identified]) -> list[Identified]:

@@ -20,6 +20,7 @@ STEPS = {"setpoints": [(5, 130)], "loads": [(100, -10)], "duration": 200}
 LIVE_TYPES = ("AsyncLivePlant", "LivePlant", "Server")
 """They hold no figures, and exist only inside a `with` block."""
 BY_USERS_NAMES = {"loops", "parameters", "initial_state", "skipped", "states", "calibrate.uncertainty"}
+BY_USERS_NAMES |= {"identify.rmse", "identify.set_aside"}
 """Objects whose keys come from the plant, and are no part of the format."""
 
 
@@ -54,6 +55,7 @@ def examples():
         twin.compare(LAG, "simc", mismatches=0),
         twin.read_log(run.to_frame()),
         twin.identify(staircase(), zones=True),
+        twin.identify(staircase(), inputs="op"),
         twin.calibrate("conical-tank", run.to_frame(), fit="valve_coefficient", starts=1),
         twin.assess(run.to_frame()),
         twin.assess(sticky()),
@@ -119,6 +121,7 @@ def json_keys():
             ("compare", LAG, "--rules", "simc", "--mismatch", 0),
             ("identify", stairs, "--zones"),
             ("identify", stairs, "--model", "second-order"),
+            ("identify", stairs, "--inputs", "op"),
             ("calibrate", "conical-tank", run, "--fit", "valve_coefficient", "--starts", 1),
             ("assess", run),
             ("assess", cycle),

@@ -11,10 +11,11 @@ import numpy as np
 from twin.analysis.plant_file import RANGES, matrix_table, write_plant
 from twin.analysis.reading import LogSource, log_from
 from twin.logs.log import Log, Signal, counted
+from twin.logs.samples import held
 from twin.models.arguments import one_or_many
 from twin.models.audience import worded
 from twin.models.errors import InputError
-from twin.models.fitting.experiment import Experiment, held_over_gaps
+from twin.models.fitting.experiment import Experiment
 from twin.models.fitting.identification import Surroundings
 from twin.models.fitting.matrix import MAX_SIGNALS, Row, identify_row, require_separate_moves
 from twin.models.fitting.process_model import VALUE_NAMES, Identified, Structure
@@ -186,4 +187,4 @@ def _own(log: Log, role: str, values: Series) -> Signal:
 
 
 def _held(signal: Signal) -> Signal:
-    return Signal(signal.heading, signal.unit, held_over_gaps(signal.values))
+    return Signal(signal.heading, signal.unit, held(signal.values))

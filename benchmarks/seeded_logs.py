@@ -1,10 +1,13 @@
-"""Logs of random plants, simulated sample by sample without any of the product's code."""
+"""Logs of random plants, simulated sample by sample apart from the product's own simulator."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 from scipy.signal import lfilter
+
+from twin.models.series import Series
 
 TESTS = ("open loop", "closed loop", "integrating, open loop", "integrating, closed loop")
 FAULTS = (
@@ -20,13 +23,13 @@ FAULTS = (
 
 
 class SeededLog(NamedTuple):
-    columns: dict
-    truth: dict
-    glitches: set
+    columns: dict[str, Series]
+    truth: dict[str, float]
+    glitches: set[float]
     """The times of the spoilt rows."""
 
 
-def seeded_log(seed, test, fault):
+def seeded_log(seed: int, test: str, fault: str) -> SeededLog:
     """One to six steps of the OP or the SP, which move the PV by about 10, with noise of 0.5 to 3 % of that."""
     rng = np.random.default_rng([seed, TESTS.index(test), FAULTS.index(fault)])
     count, spacing = int(rng.integers(400, 1200)), float(rng.choice([0.5, 1, 5, 30]))
@@ -66,14 +69,14 @@ def seeded_log(seed, test, fault):
     return SeededLog(columns, truth | {"delay": delay * spacing}, {spacing * row for row in spoilt})
 
 
-def _steps(rng, count, numbers):
+def _steps(rng: Generator, count: int, numbers: list[int]) -> Series:
     number = int(rng.choice(numbers))
     starts = count * (rng.uniform(0.03, 0.15) + (np.arange(number) + rng.uniform(0, 0.3, number)) * 0.8 / number)
     sizes = rng.uniform(0.6, 1.2, number) * (-1.0) ** np.arange(number) * rng.choice([-1, 1])
     return (np.arange(count)[:, None] >= starts) @ sizes
 
 
-def _noise(rng, count, fault):
+def _noise(rng: Generator, count: int, fault: str) -> Series:
     size = rng.uniform(0.05, 0.3)
     white = rng.normal(0, size, count)
     if fault == "coloured noise":
@@ -89,7 +92,7 @@ def _noise(rng, count, fault):
     return white
 
 
-def _glitches(rng, count):
+def _glitches(rng: Generator, count: int) -> dict[int, float]:
     """What the logger wrote in place of the PV, by row."""
     kind, start = rng.integers(4), int(rng.integers(20, count - 60))
     if kind == 0:
