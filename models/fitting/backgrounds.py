@@ -26,6 +26,8 @@ class _Lead(NamedTuple):
     """Its mean, if it was at rest for long enough to make that exact."""
     slope: float = 0.0
     slope_error: float = math.inf
+    travel: float = 0.0
+    """As a share of the PV's whole swing."""
 
 
 def best_fit(experiment: Experiment, structure: Structure) -> Fit:
@@ -45,7 +47,7 @@ def best_fit(experiment: Experiment, structure: Structure) -> Fit:
     rivals = [(1.0, still), (chance, nearest(drift=True))]
     if may_move:
         rivals += [(for_motion, nearest(moving=True)), (for_motion * chance, freest)]
-    if not experiment.input_was_held and (stirs or not experiment.is_one_step):
+    if not experiment.input_was_held and (stirs or lead.travel > 0.3 or not experiment.is_one_step):
         earlier = nearest(moving=True, earlier_input=True).rescanned()
         rivals.append((for_motion * min(chance, earlier.chance), earlier))
     allowed = [(margin * fit.cost, fit) for margin, fit in rivals if _is_borne_out(fit, lead)]
@@ -78,4 +80,4 @@ def _lead(experiment: Experiment) -> _Lead:
     error = max(error, experiment.resolution / before.duration / 3)  # a coarse sensor hides a slow drift
     still = abs(slope) * max(before.duration, experiment.duration / 5) < 0.02 * swing
     exact = pv.std() / math.sqrt(len(pv)) < 0.001 * swing
-    return _Lead(float(pv.mean()) if still and exact else None, slope, error)
+    return _Lead(float(pv.mean()) if still and exact else None, slope, error, float(np.ptp(pv) / swing))

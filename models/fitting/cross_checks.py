@@ -113,9 +113,14 @@ def against_other_sign(fit: Fit, names: Sequence[str]) -> Iterator[Objection]:
     """An input that repeats itself is its own opposite, half a cycle later."""
     few = fit.on_few_rows()
     for place, model in enumerate(fit.models):
-        rival = few.starts(place)[-1].refined()
+        ours, rival = few, few.starts(place)[-1].refined()
+        later = few.rows[few.run.time[few.rows] > (delay := rival.models[place].delay)]
+        is_likely = delay < 5 * (model.delay + (model.tau or 0.0)) and len(later) > len(few.rows) * 0.75
+        if is_likely and few.background.resting is None and not few.run.experiment.input_was_held:
+            # Its first rows answer moves from before the log, and must not count against it.
+            ours, rival = (replace(each, rows=later).refined() for each in (ours, rival))
         other = rival.models[place]
-        if other.gain * model.gain < 0 and rival.cost < few.chance * few.cost and few.share(place) > 0.1:
+        if other.gain * model.gain < 0 and rival.cost < ours.chance * ours.cost and few.share(place) > 0.1:
             yield Objection(
                 {place: shifts(fit, rival)[place]},
                 f"a gain{_of_input(names, place)} of the other sign, with a dead time of {number(other.delay, 3)} s, "

@@ -40,7 +40,10 @@ def deserves_the_place(rival: Fit, fit: Fit) -> bool:
         for name, error in errors.items()
         if ours.values[name] is not None
     )
-    if not differs or rms(fit.residuals) < fit.run.experiment.resolution / 2 or misses_the_shape(fit):
+    experiment = fit.run.experiment
+    if not differs or rms(fit.residuals) < experiment.resolution / 2:
+        return False
+    if not experiment.may_be_closed and misses_the_shape(fit):  # a controller makes a disturbance look like a response
         return False
     return rival.explained_by(_other_responses(rival)) * len(rival.rows) < UNRELATED * len(rival.shapes)
 

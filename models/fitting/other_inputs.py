@@ -93,4 +93,5 @@ def _steps_and_holds(values: Series) -> bool:
 
 def _follows_input(experiment: Experiment) -> bool:
     as_pv = replace(experiment, pv=experiment.other_inputs[-1], other_inputs=experiment.other_inputs[:-1])
-    return best_fit(as_pv, "first-order").share() > 0.9
+    fit = best_fit(as_pv, "first-order")
+    return fit.share() > 0.97 or rms(fit.residuals) < 1.5 * noise_level(as_pv.pv)

@@ -32,10 +32,12 @@ def test_each_path_is_found_and_the_plant_repeats_the_log(tmp_path):
     found = run_json(
         "identify", "log.csv", "--inputs", "Hot,Cold", "--outputs", "Temp,Level", "-o", "m.toml", "--plot", "m.svg"
     )
-    assert {(path["output"], path["input"]): (path["gain"], path["tau"], path["delay"]) for path in found["paths"]} == {
+    assert {
+        (path["output"], path["input"]): (path["gain"], path["tau"] or 0, path["delay"]) for path in found["paths"]
+    } == {
         ("Temp (°C)", "Hot (L/min)"): pytest.approx((1.5, 40, 6), rel=0.03),
         ("Temp (°C)", "Cold (L/min)"): pytest.approx((-1.2, 25, 12), rel=0.03),
-        ("Level (cm)", "Cold (L/min)"): pytest.approx((0.02, None, 4), rel=0.05),
+        ("Level (cm)", "Cold (L/min)"): pytest.approx((0.02, 0, 4), rel=0.05),
     }
     assert (found["set_aside"], len(found["warnings"])) == ({"Temp (°C)": [300], "Level (cm)": []}, 1)
     assert "Set aside" in (tmp_path / "m.svg").read_text()

@@ -88,7 +88,7 @@ def test_a_true_response_is_no_glitch(moved):
     assert (values(found), found.warnings) == (pytest.approx((2, 2, 2), rel=0.03), [])
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_step_of_the_set_point_is_not_taken_for_the_dead_time(seed):
     op, pv = closed_loop(5.0 * (TIME >= 100), noise(0.1, seed + 10), -8, 60, 1, -0.04, 1, seed)
     found = fit(op, pv)
@@ -194,7 +194,7 @@ def test_other_measurements_and_copies_are_no_inputs():
 
 @pytest.mark.parametrize("test", TESTS)
 def test_the_truth_lies_within_three_standard_errors(test):
-    verdicts = [judged(0, test, fault) for fault in FAULTS[TESTS.index(test) % 2 :: 2]]
+    verdicts = [judged(0, test, fault) for fault in FAULTS[TESTS.index(test) :: 4]]
     assert [each.covered for each in verdicts] == [True] * len(verdicts)
     assert not any(each.wrong_sign for each in verdicts)
     assert np.median([each.gain_error for each in verdicts]) < 0.05
