@@ -88,7 +88,8 @@ def _noise(rng: Generator, count: int, fault: str) -> Series:
         since = np.maximum(np.arange(count) - rng.uniform(0.1, 0.9) * count, 0)
         return white + rng.choice([-1, 1]) * rng.uniform(1, 6) * np.expm1(-since / (count / 30))
     if fault == "wandering load":
-        return white + np.cumsum(rng.normal(0, rng.uniform(0.5, 2) / math.sqrt(count), count))
+        walk, memory = rng.normal(0, rng.uniform(0.5, 2) / math.sqrt(count), count).cumsum(), rng.choice([0, 0.97])
+        return white + lfilter([1 - memory], [1, -memory], walk)
     return white
 
 

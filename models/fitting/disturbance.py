@@ -10,28 +10,32 @@ from twin.models.series import Series
 
 BLOCKS = 100
 EVIDENCE = 6.0
-"""What a memory has to gain over white noise, in twice the log of the likelihood."""
+"""What each stage has to gain, in twice the log of the likelihood."""
 
 
 @dataclass(frozen=True)
 class Colour:
-    """White noise through (1 - zero / z) / (1 - pole / z), which covers sensor noise on top of a wandering load."""
+    """White noise through (1 - zero / z) / (1 - pole / z) for each stage.
 
-    zero: float = 0.0
-    pole: float = 0.0
+    One stage covers sensor noise on top of a wandering load. A second covers the lag through which that load acts.
+    """
+
+    stages: tuple[tuple[float, float], ...] = ()
 
     def whitened(self, values: Series) -> Series:
         """Along the first axis, as is `coloured`."""
-        return lfilter([1, -self.pole], [1, -self.zero], values, axis=0) if self.pole else values
+        for zero, pole in self.stages:
+            values = lfilter([1, -pole], [1, -zero], values, axis=0)
+        return values
 
     def coloured(self, values: Series) -> Series:
-        return lfilter([1, -self.zero], [1, -self.pole], values, axis=0) if self.pole else values
+        return Colour(tuple((pole, zero) for zero, pole in self.stages)).whitened(values)
 
 
 WHITE = Colour()
 
 
-def noise_of(jacobian: Series, residuals: Series) -> tuple[Colour, float]:
+def noise_of(jacobian: Series, residuals: Series, two_stages: bool = False) -> tuple[Colour, float]:
     """The likeliest colour, and the standard deviation of the white noise behind it.
 
     A fit soaks up the slow part of a disturbance, so its residuals look whiter than the noise was. The restricted
@@ -46,22 +50,29 @@ def noise_of(jacobian: Series, residuals: Series) -> tuple[Colour, float]:
     def judged(colour: Colour) -> tuple[float, Colour, float]:
         sizes = np.maximum(np.abs(np.diag(np.linalg.qr(colour.whitened(both), mode="r"))), 1e-150)
         misfit = 2 * (freedom * np.log(sizes[-1]) + np.log(sizes[:-1]).sum())
-        return misfit + EVIDENCE * (colour != WHITE), colour, float(sizes[-1] / np.sqrt(freedom))
+        return misfit + EVIDENCE * len(colour.stages), colour, float(sizes[-1] / np.sqrt(freedom))
 
-    memories = 1 - 1 / np.geomspace(1, len(both), 10)
-    colours = [WHITE, *(Colour(*pair) for pair in combinations(memories.tolist(), 2))]
-    return min(map(judged, colours), key=lambda each: each[0])[1:]
+    def best_beside(*kept: tuple[float, float]) -> tuple[float, Colour, float]:
+        memories = (1 - 1 / np.geomspace(1, len(both), 10)).tolist()
+        colours = [Colour(kept), *(Colour((*kept, stage)) for stage in combinations(memories, 2))]
+        return min(map(judged, colours), key=lambda each: each[0])
+
+    _, colour, size = best_beside()
+    if two_stages and colour.stages:
+        _, colour, size = best_beside(*colour.stages)
+    if len(colour.stages) > 1:  # the first stage was a compromise between the two
+        _, colour, size = best_beside(colour.stages[1])
+    return colour, size
 
 
-def errors_of(combinations: Series, jacobian: Series, residuals: Series, weighting: Colour) -> Series:
-    """The standard error of each row's combination of the unknowns, which were fitted through `weighting`.
+def errors_of(combinations: Series, jacobian: Series, residuals: Series) -> Series:
+    """The standard error of each row's combination of the unknowns.
 
     Fast noise can hide a slow disturbance, so the noise is judged twice: row by row, and on the means of blocks.
     """
-    scaled, sizes = _normalised(weighting.whitened(jacobian))
+    scaled, sizes = _normalised(jacobian)
     left, strengths, right = np.linalg.svd(scaled, full_matrices=False)
     influence = (left / np.maximum(strengths, 1e-8)) @ right @ (combinations / sizes).T
-    influence = weighting.whitened(influence[::-1])[::-1]
 
     def spread(length: int) -> Series:
         def sums(values: Series) -> Series:

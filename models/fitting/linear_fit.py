@@ -64,7 +64,8 @@ class Fit:
 
     @property
     def colour(self) -> Colour:
-        return noise_of(self._jacobian, self.residuals)[0]
+        """Of the residuals. A second stage costs precision, and pays only where feedback would bias the fit."""
+        return noise_of(self._jacobian, self.residuals, two_stages=self.run.experiment.may_be_closed)[0]
 
     def explained_by(self, more: Series) -> float:
         """The share of the cost that these further columns would take away."""
@@ -95,7 +96,8 @@ class Fit:
             for place, model in enumerate(self.models)
         ]
         combinations = np.array([row for each in wanted for row in each.values()])
-        errors = iter(errors_of(combinations, self._jacobian, self.residuals, self.weighting).tolist())
+        whitened = self.weighting.whitened
+        errors = iter(errors_of(combinations, whitened(self._jacobian), whitened(self.residuals)).tolist())
         return [{name: next(errors) for name in each} for each in wanted]
 
     def refined(self) -> "Fit":

@@ -136,9 +136,8 @@ def test_a_drift_is_fitted_and_named():
 def test_a_change_of_load_in_a_closed_loop_does_not_bias_the_model():
     setpoint = 10.0 * (TIME >= 50) - 10 * (TIME >= 300)
     found = fit(*closed_loop(setpoint, 2.0 * (TIME >= 180), 1.5, 40, np.exp(-1 / 60), -2 * np.expm1(-1 / 60), 10))
-    assert abs(found.gain - 2) < 3 * found.uncertainty["gain"]
-    assert found.gain / found.tau == pytest.approx(2 / 60, rel=0.15)
-    assert found.warnings
+    assert values(found) == pytest.approx(PLANT, rel=0.05)
+    assert "not in the log moved the PV" in said(found)
 
 
 def test_gains_that_differ_across_the_log_show_in_the_error():
