@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from twin.models.digits import number
-from twin.models.fitting.disturbed_fit import misses_the_shape
+from twin.models.fitting.disturbed_fit import missed_shape
 from twin.models.fitting.experiment import MIN_SAMPLES, Experiment
 from twin.models.fitting.linear_fit import Fit
 from twin.models.series import Rows, noise_level, rms
@@ -141,7 +141,7 @@ def against_background(fit: Fit) -> Iterator[Objection]:
 def against_shape(fit: Fit) -> Iterator[Objection]:
     experiment = fit.run.experiment
     floor = max(1.5 * noise_level(experiment.pv), experiment.resolution / 2, 0.1 * float(np.std(experiment.measured)))
-    if rms(fit.residuals) > floor and misses_the_shape(fit):
+    if rms(fit.residuals) > floor and missed_shape(fit) > 0.75:
         yield Objection(warning="the response has a shape that the model cannot follow; look at its plot")
 
 

@@ -29,28 +29,28 @@ def whitened(fit: Fit) -> Fit | None:
 
 def deserves_the_place(rival: Fit, fit: Fit) -> bool:
     """Whether the whitened fit is sure of other values, and leaves nothing that the input could have caused."""
-    if not _is_disturbed(fit) or any(
-        errors["gain"] > 0.2 * abs(model.gain) for model, errors in zip(rival.models, rival.errors, strict=True)
-    ):
-        return False
-    differs = any(
-        abs(ours.values[name] - theirs.values[name])
-        > max(2 * error, (0.05 if name == "gain" else 0.15) * abs(theirs.values[name]))
-        for ours, theirs, errors in zip(fit.models, rival.models, rival.errors, strict=True)
-        for name, error in errors.items()
-        if ours.values[name] is not None
-    )
     experiment = fit.run.experiment
-    if not differs or rms(fit.residuals) < experiment.resolution / 2:
+    if not _is_disturbed(fit) or rms(fit.residuals) < experiment.resolution / 2 or not _is_sure_of_others(rival, fit):
         return False
-    if not experiment.may_be_closed and misses_the_shape(fit):  # a controller makes a disturbance look like a response
+    if not experiment.may_be_closed and missed_shape(fit) > 0.93:  # under control, a disturbance looks like a response
         return False
     return rival.explained_by(_other_responses(rival)) * len(rival.rows) < UNRELATED * len(rival.shapes)
 
 
-def misses_the_shape(fit: Fit) -> bool:
-    """Whether most of what the fit leaves above the noise is a response to the input that the model cannot make."""
-    return fit.explained_by(_other_responses(fit)) > 0.75 * _above_noise(fit)
+def _is_sure_of_others(rival: Fit, fit: Fit) -> bool:
+    differs = False
+    for ours, theirs, errors in zip(fit.models, rival.models, rival.errors, strict=True):
+        if errors["gain"] > 0.2 * abs(theirs.gain):
+            return False
+        for name, error in errors.items():
+            value, worth = theirs.values[name], 0.05 if name == "gain" else 0.15
+            differs |= abs((ours.values[name] or 0.0) - value) > max(2 * error, worth * abs(value))
+    return differs
+
+
+def missed_shape(fit: Fit) -> float:
+    """How much of what the fit leaves above the noise is a response to the input that the model cannot make."""
+    return fit.explained_by(_other_responses(fit)) / max(_above_noise(fit), 1e-9)
 
 
 def _is_disturbed(fit: Fit) -> bool:
