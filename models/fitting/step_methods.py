@@ -10,13 +10,15 @@ from scipy.ndimage import uniform_filter1d
 
 from twin.models.errors import InputError
 from twin.models.fitting.experiment import MIN_SAMPLES, Experiment
+from twin.models.fitting.glitches import resistant_fit, set_aside
 from twin.models.fitting.process_model import Identified, ProcessModel
-from twin.models.series import noise_level
+from twin.models.series import Series, noise_level
 
 EARLY, LATE = 0.353, 0.853
 """The shares of the response at which model and plant are made to meet (Sundaresan and Krishnaswamy, 1978)."""
-SETTLED_LAGS = 4.3
-"""A step that ends after fewer of its time constants gives a gain that is over 3 % too low."""
+SETTLED_LAGS = 3.5
+"""A step that ends after fewer of its time constants leaves over 3 % of its response to be guessed."""
+ROUNDS = 8
 MAX_ZONES = 50
 
 
@@ -24,29 +26,40 @@ def two_point(experiment: Experiment) -> Identified:
     """A first-order model from the first step, which has to start at rest and settle."""
     experiment.require_response()
     step, end = [*_held_steps(experiment, "the two-point method"), len(experiment.time)][:2]
-    experiment = experiment[:end]
+    whole = replace(experiment[:end], input_was_held=experiment.input_was_held)
+    fit = resistant_fit(whole, "first-order")
+    experiment = fit.run.experiment
     before, after = experiment[:step], experiment[step:]
-    if not len(before.measured) or len(after.measured) < MIN_SAMPLES:
+    if not (len(before.measured) or experiment.starts_at_rest) or len(after.measured) < MIN_SAMPLES:
         raise InputError("the two-point method needs values of the PV before the step, and ten after it")
     pv, time = after.measured, after.time[np.isfinite(after.pv)] - after.time[0]
     tail = max(len(pv) // 10, 1)
-    start, noise = float(before.measured[-tail:].mean()), noise_level(pv)
+    # With a step in the first row, only the dead time shows where the PV began.
+    at_rest = before.measured if len(before.measured) else pv[time <= max(fit.models[0].delay / 2, time[0])]
+    start, noise = float(at_rest[-tail:].mean()), noise_level(pv)
     change = float(pv[-tail:].mean()) - start
     if abs(change) <= 4 * noise:
         raise InputError("the PV's response is lost in its noise; record a larger step")
 
-    # Noise makes a first crossing early. The time spent below a level has no such bias.
-    share = uniform_filter1d((pv - start) / change, 1 + 2 * min(int((noise / (0.02 * change)) ** 2), tail // 4))
-    early, late = (float(np.interp(level, np.sort(share), time)) for level in (EARLY, LATE))
-    tau = max(late - early, 1e-3 * experiment.spacing) / math.log((1 - EARLY) / (1 - LATE))
-    delay = max(early + tau * math.log(1 - EARLY), 0.0)
+    smooth = uniform_filter1d(pv - start, 1 + 2 * min(int((noise / (0.02 * change)) ** 2), tail // 4))
+    last = change
+    for _ in range(ROUNDS):  # the last values fall a little short of where the PV would end
+        tau, delay = _lag_and_delay(time, smooth / change, experiment.spacing)
+        change = last / -math.expm1(-max((time[-tail:].mean() - delay) / tau, 2.0))
     drift = abs(pv[-tail:].mean() - pv[-2 * tail : -tail].mean())
     if drift > 0.02 * abs(change) + 4 * noise / math.sqrt(tail) or time[-1] < delay + SETTLED_LAGS * tau:
         raise InputError("the PV has not settled after the first step; record for longer, or leave out --two-point")
     resting = float(np.median(before.input))
     model = ProcessModel("first-order", change / (float(np.median(after.input)) - resting), delay, tau)
     fitted = start - change * np.expm1(-np.maximum(experiment.time - after.time[0] - delay, 0) / tau)
-    return Identified(model, experiment, fitted, (resting, start))
+    return Identified(model, experiment, fitted, (resting, start), set_aside=set_aside(whole, fit))
+
+
+def _lag_and_delay(time: Series, share: Series, spacing: float) -> tuple[float, float]:
+    """Noise makes a first crossing early. The time spent below a level has no such bias."""
+    early, late = (float(np.interp(level, np.sort(share), time)) for level in (EARLY, LATE))
+    tau = max(late - early, 1e-3 * spacing) / math.log((1 - EARLY) / (1 - LATE))
+    return tau, max(early + tau * math.log(1 - EARLY), 0.0)
 
 
 def by_zones(experiment: Experiment, method: Callable[[Experiment], Identified]) -> list[Identified]:

@@ -23,6 +23,7 @@ LIVE_TYPES = ("AsyncLivePlant", "LivePlant", "Server")
 """They hold no figures, and exist only inside a `with` block."""
 BY_USERS_NAMES = {"loops", "parameters", "initial_state", "skipped", "states", "calibrate.uncertainty"}
 BY_USERS_NAMES |= {"calibrate.correlation", "calibrate.correlation.NAME", "compare.spread.controllers"}
+BY_USERS_NAMES |= {"identify.rmse", "identify.set_aside"}
 """Objects whose keys come from the plant, and are no part of the format."""
 
 
@@ -63,6 +64,7 @@ def examples():
         twin.compare("conical-tank", "default", samples=3, ranges=WIDE_VALVES, scenario=twin.Scenario(duration=20)),
         twin.read_log(run.to_frame()),
         twin.identify(staircase(), zones=True),
+        twin.identify(staircase(), inputs="op"),
         twin.calibrate("conical-tank", run.to_frame(), fit="valve_coefficient", starts=1),
         twin.assess(run.to_frame()),
         twin.assess(sticky()),
@@ -143,6 +145,7 @@ def json_keys():
             ),
             ("identify", stairs, "--zones"),
             ("identify", stairs, "--model", "second-order"),
+            ("identify", stairs, "--inputs", "op"),
             ("calibrate", "conical-tank", run, "--fit", "valve_coefficient", "--starts", 1),
             ("assess", run),
             ("assess", cycle),
