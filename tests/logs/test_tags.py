@@ -129,3 +129,16 @@ def test_a_loop_is_completed_from_its_own_signals_alone(read):
     log = read(f"time,{header}\n0,1,2,3,4,5,6\n1,1,2,3,4,5,6\n", pv="LIC2:Measurement")
     assert (log.sp[0], log.op[0]) == (5, 6)
     assert read("time,A.PV,B.PV,B.OP\n0,1,2,3\n1,1,2,3\n", pv="A.PV").op is None
+
+
+def test_rigs_that_take_turns_under_numbers_are_told_apart(read):
+    content = "time,rig,pv,op\n" + "".join(f"{t},{1 + t % 2},{20 + 30 * (t % 2) + t / 100},5\n" for t in range(60))
+    assert read(content, pv="2.pv").pv.min() > 50
+    with pytest.raises(InputError, match=r"could be '1\.pv' or '2\.pv'"):
+        read(content)
+
+
+def test_a_word_that_flickers_beside_the_signals_is_no_tag(read):
+    pv = np.random.default_rng(0).normal(50, 1, 200)
+    rows = (f"{t},{'up' if pv[t] > pv[t - 1] else 'down'},{pv[t]},{t // 50}\n" for t in range(200))
+    assert read("time,direction,pv,op\n" + "".join(rows)).pv == pytest.approx(pv)

@@ -53,8 +53,7 @@ class Shape:
         free = [each for each in free if each is not value and (each.heading or each.kind is not Kind.EMPTY)]
         tags = all_called(free, _TAGS)
         named = [each for each in tags if value and (each.kind is not Kind.NUMBER or _is_whole(each))]
-        repeats = bool(clock) and 3 * len(set(clock[-1].head)) <= 2 * len(clock[-1].head)
-        possible = [each for each in dict.fromkeys([*tags, *free]) if each not in named and _may_be_key(each, repeats)]
+        possible = [each for each in dict.fromkeys([*tags, *free]) if each not in named and _may_be_key(each)]
         signals = [
             each
             for each in free
@@ -114,7 +113,8 @@ def _parts_series(
         if are_states or changes.sum() < len(np.unique(codes[rows])):
             continue
         takes_turns = 3 * np.sum(changes[1:] & changes[:-1]) >= changes.sum()
-        if takes_turns and changes.mean() > 0.5 and not is_a_guess:
+        # Beside several signals, a word that changes irregularly may only describe them, as "rising" does.
+        if takes_turns and changes.mean() > (0.5 if len(compared) < 2 else 0.9) and not is_a_guess:
             return True
         jumps = (_jumps(codes[rows], record.rough_numbers(each, rows)) for each in compared)
         if (takes_turns or len(compared) == 1) and any(jumps):
@@ -143,9 +143,9 @@ def _jumps(codes: Rows, values: Series) -> bool:
     return bool(len(across) and len(within) and np.median(across) > JUMP * within.mean())
 
 
-def _may_be_key(column: Column, times_repeat: bool) -> bool:
+def _may_be_key(column: Column) -> bool:
     if column.kind is Kind.NUMBER:
-        return _numbers_tags(column) or ((times_repeat or bool(all_called([column], _TAGS))) and _cycles(column))
+        return _numbers_tags(column) or _cycles(column)
     return column.kind in (Kind.TEXT, Kind.EMPTY) and not _REMARKS & set(names.words(column.name)[-1:])
 
 
