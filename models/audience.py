@@ -21,7 +21,8 @@ _VALUE = r"\d+:\d+|\d|s|min|dmy|mdy|comma|point|integrating|second-order"
 # The user's own text in quotes, and a command for the user to run, are matched only to be passed over.
 _MENTION = re.compile(
     rf"""(?<!\w)(?:'[^']*'|"[^"]*")|: twin (?:users|trust) .*|`twin (?P<command>identify|calibrate)`"""
-    rf"|(?<!\S)--(?P<flag>{_FLAGS})(?![\w-]|\.\w)(?: (?P<values>(?:{_VALUE})\b(?: or (?:{_VALUE})\b)?)| NAME| DIR)?"
+    rf"|(?<!\S)--(?P<flag>{_FLAGS})(?![\w-]|\.\w)(?: (?P<values>(?:{_VALUE})\b(?: or (?:{_VALUE})\b)?)| NAME| DIR"
+    r"| (?:TIME:)?VALUE| (?='))?"
 )
 
 

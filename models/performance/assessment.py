@@ -1,7 +1,7 @@
 """The verdict on a recorded loop."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,6 +42,7 @@ def assess_loop(
     op_limits: tuple[float, float] = (0.0, 100.0),
     mode: Series | None = None,
     dead_time: float = 0.0,
+    op_before: float | None = None,
 ) -> Assessed:
     """Runs the samples through the scorer that the server uses."""
     target = np.full(len(time), np.nanmedian(pv)) if sp is None else sp
@@ -59,8 +60,9 @@ def assess_loop(
         if cycle and (not longest or _length(cycle) > _length(longest)):
             longest = cycle
 
-    scores = None if sp is None else scorer.scores()
-    travel, at_limit = (None, None) if op is None else (scorer.tv, scorer.time_at_limit)
+    tv = scorer.tv + (0.0 if op is None or op_before is None else abs(float(op[0]) - op_before))
+    scores = None if sp is None else replace(scorer.scores(), tv=tv)
+    travel, at_limit = (None, None) if op is None else (tv, scorer.time_at_limit)
     longest = max(filter(None, (longest, quick_cycle(time, pv - target))), key=_length, default=None)
     stiction = judge_stiction(time, sp, pv, op, op_limits[1] - op_limits[0], longest)
     harris = None if sp is None else _harris_index(time, sp, pv, modes, dead_time)

@@ -9,6 +9,7 @@ from twin.logs import layout
 from twin.models.errors import InputError
 
 NO_OP = {"time": [100, 102, 104, 106], "pv": [1, 2, 3, 4]}
+LATE = range(1000, 1100)
 
 
 def moves(log):
@@ -104,3 +105,34 @@ def test_other_columns_come_as_asked_and_then_likely_inputs_first(monkeypatch):
 def test_other_tags_are_held(read):
     log = read("tag,time,value\nop,0,1\nfan,0,5\nfan,2,6\npv,0,1\npv,1,2\npv,2,3\npv,3,3\n", needs_op=True)
     assert [(each.heading, each.values.tolist()) for each in log.others] == [("fan", [5, 5, 6, 6])]
+
+
+def tags_of_a_late_pv(*op_rows):
+    return "tag,time,value\n" + "".join(f"op,{row}\n" for row in op_rows) + "".join(f"pv,{t},{t}\n" for t in LATE)
+
+
+@pytest.mark.parametrize(("op_rows", "hints"), [(["0,10", "995,50"], {}), (["995,50"], {"op_before": 10})])
+def test_a_step_shortly_before_the_first_pv_begins_the_log(read, op_rows, hints):
+    log = read(tags_of_a_late_pv(*op_rows), **hints)
+    assert (log.op_before, log.time[:3].tolist(), set(log.op), np.isnan(log.pv).sum()) == (10, [0, 5, 6], {50}, 1)
+
+
+@pytest.mark.parametrize("op_rows", [["0,10", "900,50"], ["0,10", "980,30", "995,50"], ["995,50"]])
+def test_other_moves_before_the_first_pv_are_left_out(read, op_rows):
+    log = read(tags_of_a_late_pv(*op_rows))
+    assert (log.op_before, len(log.time)) == (None, len(LATE))
+
+
+def test_without_a_header_a_still_column_is_the_op_that_had_another_value_before(read):
+    log = read("".join(f"{t} 50 {t**0.5}\n" for t in range(30)), needs_op=True, op_before=0)
+    assert (set(log.op), log.pv[4]) == ({50}, 2)
+
+
+def test_a_column_for_the_op_is_not_asked_for_where_none_is_left():
+    with pytest.raises(InputError, match=r"it has no OP, only 'time' and 'pv'; state it with step=$"):
+        twin.identify(NO_OP)
+
+
+def test_an_opening_step_counts_as_travel():
+    found = twin.assess(NO_OP | {"sp": [4] * 4}, step="0:50,3:20", op_before=10)
+    assert found.tv == found.scores.tv == 70

@@ -163,7 +163,7 @@ def assess(log: LogSource, *, op_limits: Limits = (0, 100), dead_time: float = 0
     elif log.units_differ or (on_different_scales(log.sp, log.pv) and not dead and not _is_saturated(log, limits)):
         warnings.append("SP and PV seem to be in different units, so the scores that need both are left out")
         log = replace(log, sp=None)
-    found = assess_loop(log.time, log.sp, log.pv, log.op, limits, log.mode, dead_time)
+    found = assess_loop(log.time, log.sp, log.pv, log.op, limits, log.mode, dead_time, log.op_before)
     if doubt:
         warnings.append(f"{doubt}, so time at a limit is left out; give --op-limits")
     return Assessment(

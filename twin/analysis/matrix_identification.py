@@ -175,7 +175,7 @@ def _columns(several: Columns | None, flag: str, one: object, flag_for_one: str)
     if several is None:
         return [one]
     if one is not None:
-        raise InputError(f"give either {flag} or {flag_for_one}")
+        raise InputError(f"give either {flag} or {flag_for_one}; the first of {flag} takes its place")
     columns = [each.strip() for each in several.split(",")] if isinstance(several, str) else list(one_or_many(several))
     if not 0 < len(columns) <= MAX_SIGNALS or "" in columns:
         raise InputError(f"{flag} takes 1 to {MAX_SIGNALS} columns, with commas between them")

@@ -89,7 +89,9 @@ def log_from(source: LogSource, reading: Mapping[str, Any], needs_op: bool = Fal
         if given:
             raise InputError(f"{source.name} has been read already; give {next(iter(given))}= to twin.read_log")
         if needs_op and source.op is None:
-            raise InputError(f"{source.name} has no OP; name its column with op= in twin.read_log")
+            raise InputError(
+                f"{source.name} has no OP; name its column with op= in twin.read_log, or state it with step="
+            )
         return source
     hints, notes = Hints(**{key: _hint(key, value) for key, value in given.items()}), list[str]()
     if isinstance(source, str | os.PathLike):

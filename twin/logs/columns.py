@@ -119,7 +119,9 @@ def likely_inputs(columns: Sequence[Column]) -> list[Column]:
     return list(islice(signals, MAX_OTHERS))
 
 
-def lacking(roles: Sequence[str], columns: Sequence[Column]) -> InputError:
+def lacking(roles: Sequence[str], columns: Sequence[Column], all_taken: bool = False) -> InputError:
+    if all_taken and list(roles) == ["op"]:
+        return InputError(f"it has no OP, only {_listed(columns, 'and')}; state it with --step TIME:VALUE")
     what, flags = " and ".join(role.upper() for role in roles), " and ".join(f"--{role}" for role in roles)
     if "op" in roles:
         flags += ", or if the OP was not logged, state it with --step TIME:VALUE"

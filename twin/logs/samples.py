@@ -17,6 +17,8 @@ FEW_MOVES = 0.2
 """A signal that moves in no greater share of the PV's samples moves in steps."""
 LEAST_STEP = 0.1
 """Of the OP's range. A smaller move between the first rows is a running controller's."""
+EARLY = 0.1
+"""Of the log's length. A step that comes no longer than this before the PV's first value is part of the log."""
 
 Track = tuple[Series, Series]
 """A tag's own times, which never fall, and its values."""
@@ -56,9 +58,10 @@ class Samples:
         time = np.unique(np.concatenate([self.time, *(times for times, _ in tracks.values())]))
         own, pv = np.searchsorted(time, self.time), np.full(len(time), np.nan)
         pv[own] = self.signals["pv"]
-        loop = Samples(time, {"pv": pv} | {role: _at(track, time) for role, track in tracks.items()}).at_the_pv(own)
+        signals = {"pv": pv} | {role: _at(track, time) for role, track in tracks.items()}
+        loop = Samples(time, signals, op_before=self.op_before).at_the_pv(own)
         scans = loop.time + SAME_SCAN * np.median(np.diff(self.time))
-        before = None
+        before = loop.op_before
         if "op" in tracks:  # a step in the PV's first scan
             times, op = tracks["op"]
             earlier = max(np.searchsorted(times, 2 * loop.time[0] - scans[0]) - 1, 0)
@@ -74,7 +77,8 @@ class Samples:
         """
         spacing = np.median(np.diff(self.time[own]))
         scans = dict.fromkeys(self.signals, SAME_SCAN * spacing)
-        rows = own
+        first, before = self._opening(own, spacing)
+        rows = np.union1d(own, [first])
         for role in self.signals.keys() & {"op", "sp"}:
             moves = np.flatnonzero(np.diff(self.signals[role])) + 1
             moves = moves[(own[0] < moves) & (moves < own[-1])]
@@ -92,8 +96,21 @@ class Samples:
             return np.searchsorted(self.time, ends, "right") - 1
 
         signals = {role: values[rows if role == "pv" else latest(scans[role])] for role, values in self.signals.items()}
-        before = self.op_before if own[0] == 0 else None
         return Samples(time, signals, [held(values)[latest(scans["pv"])] for values in self.others], before)
+
+    def _opening(self, own: Rows, spacing: float) -> tuple[int, float | None]:
+        """The first row to keep, and the OP until then. A sensor may report only after the step that woke it."""
+        if own[0] == 0 or (op := self.signals.get("op")) is None:
+            return int(own[0]), self.op_before
+        values = np.r_[op[0] if self.op_before is None else self.op_before, op]
+        moves, (start, end) = np.flatnonzero(np.diff(values)), self.time[own[[0, -1]]]
+        recent = moves[(moves <= own[0]) & (start - self.time[moves] < end - start)]
+        if len(recent) != 1 or len(moves) > FEW_MOVES * len(own):
+            return int(own[0]), None
+        step, lead = int(recent[0]), start - self.time[recent[0]]
+        if lead > EARLY * (end - start):
+            return int(own[0]), None
+        return step if lead > SAME_TIME * spacing else int(own[0]), float(values[step])
 
     def with_steps(self, steps: Events, before: float) -> "Samples":
         """With an OP that the user has stated. A step between two rows gets a row of its own, without a PV."""

@@ -1,6 +1,6 @@
 """A log with one row for each tag and time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -82,7 +82,7 @@ def read_tags(record: Record, tags: Tags) -> Chosen:
     """The PV's times are the log's."""
     chosen, also = signal_columns(list(tags), [], record.hints, "tag")
     if missing := [role for role in record.needed if role not in chosen]:
-        raise lacking(missing, list(tags))
+        raise lacking(missing, list(tags), all_taken=len(chosen) + len(also) == len(tags))
     spare = [each for each in tags if each not in (*chosen.values(), *also)]
     others = [*also, *(likely_inputs(spare) if record.needs_op or "op" in chosen else ())]
     measured = tags[chosen["pv"]]
@@ -119,4 +119,5 @@ def read_tags(record: Record, tags: Tags) -> Chosen:
     if record.hints.sample_time:
         others = [each for each in others if each in also or abs(len(tags[each].rows) - len(rows)) <= 1]
     own = Samples(time, {"pv": pv}).without_repeats(record.note)
+    own = replace(own, op_before=record.hints.op_before)
     return Chosen(chosen, others, units, own.joined(tracks, [*map(track, others)]))

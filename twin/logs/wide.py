@@ -1,5 +1,7 @@
 """A log with a column for each signal."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from twin.logs import names
@@ -19,7 +21,7 @@ def read_columns(record: Record) -> Chosen:
     taken = (*record.clock, *chosen.values(), *also)
     spare = [each for each in columns if each.kind is Kind.NUMBER and each not in taken]
     if missing and (len(spare) != len(missing) or any(column.heading for column in columns)):
-        raise lacking(missing, columns)
+        raise lacking(missing, columns, all_taken=len(taken) == len(columns))
     modes = [each for each in columns if each.kind is Kind.TEXT and names.words(each.name)[-1:] == ["mode"]]
     modes = modes if len(modes) == 1 else []
     optional = likely_inputs(spare) if (record.needs_op or "op" in chosen) and not missing else []
@@ -45,6 +47,8 @@ def read_columns(record: Record) -> Chosen:
 
     good = np.isfinite(samples.signals["pv"])
     if good.sum() >= 2 and good.mean() < 0.7 and np.mean(good[1:] & good[:-1]) < 0.1 * good.mean():
+        if record.hints.op_before is not None:
+            samples = replace(samples, op_before=record.hints.op_before)
         samples = samples.at_the_pv(np.flatnonzero(good))
         note(f"Skipped {counted(len(good) - len(samples.time), 'row')} between the PV's own samples.")
     return Chosen(chosen, others, units, samples)
@@ -56,7 +60,7 @@ def _unnamed(record: Record, roles: list[str], spare: list[Column]) -> dict[str,
         return {roles[0]: spare[0]}
     moves = {column: np.count_nonzero(np.diff(held(record.numbers(column)[0]))) for column in spare}
     op, pv = sorted(spare, key=moves.__getitem__)
-    if not 0 < 10 * moves[op] < moves[pv]:
+    if not 0 < 10 * (moves[op] + (record.hints.op_before is not None)) < moves[pv]:
         raise lacking(roles, record.table.columns)
     record.note(f"There is no header. As {op} moves in steps, it was taken for the OP; --op and --pv change that.")
     return {"pv": pv, "op": op}
