@@ -28,6 +28,7 @@ class _Lead(NamedTuple):
     slope_error: float = math.inf
     travel: float = 0.0
     """As a share of the PV's whole swing."""
+    rows: int = 0
 
 
 def best_fit(experiment: Experiment, structure: Structure) -> Fit:
@@ -35,7 +36,7 @@ def best_fit(experiment: Experiment, structure: Structure) -> Fit:
     still = Fit.first_guess(run, Background(lead.resting)).searched().rescanned()
     if rms(still.residuals) < 1e-4 * np.std(experiment.measured):
         return still.on_all_rows()
-    may_move = not experiment.starts_at_rest
+    may_move = not experiment.has_only_an_opening_step
     freest = still.allowing(moving=may_move, drift=True).searched().rescanned()
 
     def nearest(**background: bool) -> Fit:
@@ -43,11 +44,12 @@ def best_fit(experiment: Experiment, structure: Structure) -> Fit:
         return min(starts, key=lambda fit: fit.cost).refined()
 
     chance, stirs = freest.chance, abs(lead.slope) > 6 * lead.slope_error
-    for_motion = 4.0 if lead.resting is not None else 1.0 if stirs else chance
+    for_motion = 4.0 if lead.resting is not None or experiment.starts_at_rest else 1.0 if stirs else chance
     rivals = [(1.0, still), (chance, nearest(drift=True))]
     if may_move:
         rivals += [(for_motion, nearest(moving=True)), (for_motion * chance, freest)]
-    if not experiment.input_was_held and (stirs or lead.travel > 0.3 or not experiment.is_one_step):
+    may_be_false = experiment.starts_at_rest and may_move  # as a logger's first row of zeros is
+    if may_be_false or (not experiment.input_was_held and (stirs or lead.travel > 0.3 or not experiment.is_one_step)):
         earlier = nearest(moving=True, earlier_input=True).rescanned()
         rivals.append((for_motion * min(chance, earlier.chance), earlier))
     allowed = [(margin * fit.cost, fit) for margin, fit in rivals if _is_borne_out(fit, lead)]
@@ -55,6 +57,8 @@ def best_fit(experiment: Experiment, structure: Structure) -> Fit:
 
 
 def _is_borne_out(fit: Fit, lead: _Lead) -> bool:
+    if fit.background.moving and lead.resting is not None and _bends_a_rest(fit, lead.resting, lead.rows):
+        return False
     if fit.background.earlier_input:
         return fit.share() > 0.5
     if not fit.background.drift:
@@ -66,6 +70,13 @@ def _is_borne_out(fit: Fit, lead: _Lead) -> bool:
         return False
     # After a single step, a drift looks like a slow part of the response. Only the time before it can tell.
     return not fit.run.experiment.is_one_step or lead.slope * np.sign(slope) > 3 * lead.slope_error
+
+
+def _bends_a_rest(fit: Fit, resting: float, rows: int) -> bool:
+    """Whether the fit moves while the PV stood still, as it does to pass an inverse response off as its start."""
+    experiment = fit.run.experiment
+    pv = experiment.pv[:rows]
+    return rms(fit.fitted[:rows] - pv) > max(2 * rms(pv - resting), 0.002 * np.ptp(experiment.measured))
 
 
 def _lead(experiment: Experiment) -> _Lead:
@@ -80,4 +91,6 @@ def _lead(experiment: Experiment) -> _Lead:
     error = max(error, experiment.resolution / before.duration / 3)  # a coarse sensor hides a slow drift
     still = abs(slope) * max(before.duration, experiment.duration / 5) < 0.02 * swing
     exact = pv.std() / math.sqrt(len(pv)) < 0.001 * swing
-    return _Lead(float(pv.mean()) if still and exact else None, slope, error, float(np.ptp(pv) / swing))
+    return _Lead(
+        float(pv.mean()) if still and exact else None, slope, error, float(np.ptp(pv) / swing), len(before.time)
+    )

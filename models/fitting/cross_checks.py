@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.stats import linregress
 
 from twin.models.digits import number
 from twin.models.fitting.disturbed_fit import missed_shape
@@ -17,6 +18,7 @@ Shifts = dict[int, dict[str, float]]
 
 PARTS_DIFFER = 1.3
 """The ratio of the gains in two parts of a log that is worth a warning."""
+MISSED_START = "the PV is already moving at its first value, so the log hides where and when the response began"
 
 
 @dataclass(frozen=True)
@@ -138,9 +140,32 @@ def against_background(fit: Fit) -> Iterator[Objection]:
         )
 
 
+def against_missed_start(fit: Fit) -> Iterator[Objection]:
+    """A response that began unseen looks the same as a smaller one that began with the PV's first value."""
+    experiment, model = fit.run.experiment, fit.models[0]
+    if experiment.misses_the_start(model.delay):
+        unseen = math.expm1(min(experiment.unseen / model.tau, 5.0)) if model.tau else 0.0
+        yield Objection({0: {"gain": unseen * abs(model.gain), "delay": experiment.unseen}}, MISSED_START)
+
+
+def against_the_rest(fit: Fit) -> Iterator[Objection]:
+    """A heater that is still warm from the last test cools until the dead time has passed, and hides some gain."""
+    experiment, model = fit.run.experiment, fit.models[0]
+    rows = np.isfinite(experiment.pv) & (fit.run.time < 0.7 * model.delay)
+    if not experiment.has_only_an_opening_step or not model.tau or rows.sum() < 5 or not np.ptp(experiment.pv[rows]):
+        return
+    trend, step = linregress(fit.run.time[rows], experiment.pv[rows]), experiment.input[1] - experiment.input[0]
+    hidden = float(-trend.slope * model.tau / step)
+    if hidden * model.gain > 0.03 * model.gain**2 and abs(trend.slope) > 4 * trend.stderr:
+        yield Objection(
+            {0: {"gain": abs(hidden)}},
+            "the PV moves the other way at first; if the plant was not at rest before the step, the gain is too small",
+        )
+
+
 def against_shape(fit: Fit) -> Iterator[Objection]:
     experiment = fit.run.experiment
-    floor = max(1.5 * noise_level(experiment.pv), experiment.resolution / 2, 0.1 * float(np.std(experiment.measured)))
+    floor = max(1.5 * noise_level(experiment.pv), experiment.resolution / 2, 0.06 * float(np.std(experiment.measured)))
     if rms(fit.residuals) > floor and missed_shape(fit) > 0.75:
         yield Objection(warning="the response has a shape that the model cannot follow; look at its plot")
 

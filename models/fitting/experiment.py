@@ -43,6 +43,23 @@ class Experiment:
         return bool(self.input_was_held and np.isnan(self.pv[0]) and self.input[0] != self.input[1])
 
     @property
+    def has_only_an_opening_step(self) -> bool:
+        """Its rest then has to be taken on trust. Later moves would show the plant whatever its start."""
+        return (
+            self.starts_at_rest and not self.other_inputs and bool(np.ptp(self.input[1:]) < 0.05 * np.ptp(self.input))
+        )
+
+    @property
+    def unseen(self) -> float:
+        """The time from the step of an experiment that `starts_at_rest` to its first PV."""
+        return float(self.time[np.isfinite(self.pv)][0] - self.time[1])
+
+    def misses_the_start(self, delay: float) -> bool:
+        """Whether the only response had begun, after this dead time, before the PV was first logged."""
+        is_late = self.has_only_an_opening_step and self.unseen > self.spacing / 2
+        return is_late and delay < self.unseen + self.spacing
+
+    @property
     def is_one_step(self) -> bool:
         steps = self.steps()
         holds = len(steps) == 1 and np.std(self.input[steps[0] :]) < 0.1 * np.ptp(self.input)

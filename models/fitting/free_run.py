@@ -49,7 +49,7 @@ class FreeRun:
         self._grid = np.linspace(0, self.duration, cells + 1)
         self._inputs = [held_means(self.time, values - values[0], self._grid) for values in experiment.inputs]
         self._undelayed = lru_cache(2 * len(self._inputs))(self._filtered)
-        self._balanced = experiment.starts_at_rest
+        self._first_row = self.time[1] if experiment.starts_at_rest else 0.0
         self.level = float(np.nanmean(experiment.pv))
 
         size = {"integrating": 1, "first-order": 2, "second-order": 3}[structure]
@@ -76,17 +76,21 @@ class FreeRun:
         if background.resting is None:
             columns.append(np.ones(len(time)))
         integrates = self.structure == "integrating"
-        if integrates and not self._balanced:  # an imbalance too small to show before the step still adds up
+        if self.has_imbalance(background):
             columns.append(time)
         for shape in shapes:
             if background.moving:
                 columns += _modes(shape, time)
             if background.earlier_input:
-                since = np.maximum(time - shape[0] * self.duration, 0)
+                since = np.maximum(time - self._first_row - shape[0] * self.duration, 0)
                 columns += [time - since] if integrates else _modes(shape, since)
         if background.drift:
             columns.append(time**2 if integrates else time)
         return np.column_stack(columns)
+
+    def has_imbalance(self, background: Background) -> bool:
+        """Whether an integrator's first slope is fitted. One too small to show before the step still adds up."""
+        return self.structure == "integrating" and (background.moving or not self.experiment.starts_at_rest)
 
     def model(self, shape: Series, gain: float) -> ProcessModel:
         delay = float(shape[0] * self.duration)

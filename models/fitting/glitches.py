@@ -120,7 +120,13 @@ def _is_a_glitch(pv: Series, misses: Series, run: slice, limit: float) -> bool:
 
 def _limit(kept: Experiment, misses: Series) -> float:
     deviation = max(1.4826 * float(np.median(np.abs(misses))), noise_level(kept.pv))
-    return max(FAR * deviation, HARMLESS * float(np.ptp(kept.measured)), 1.5 * kept.resolution)
+    return max(FAR * deviation, HARMLESS * float(np.ptp(kept.measured)), 1.5 * max(kept.resolution, _dead_band(kept)))
+
+
+def _dead_band(experiment: Experiment) -> float:
+    """The least move of a PV that a historian repeats until it has changed by that much, or else 0."""
+    moves = np.abs(np.diff(experiment.measured))
+    return float(np.quantile(moves[moves > 0], 0.1)) if 10 <= np.count_nonzero(moves) < len(moves) / 2 else 0.0
 
 
 def _on_all_rows(experiment: Experiment, odd: Mask) -> Mask:

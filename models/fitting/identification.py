@@ -74,6 +74,7 @@ def checked(experiment: Experiment, fit: Fit, surroundings: Surroundings, compar
     symptoms += cross_checks.across_parts(fit, names)
     objections += [Objection(each.shifts) if cause_is_named else each for each in symptoms]
     objections += cross_checks.against_other_sign(fit, names)
+    objections += [*cross_checks.against_missed_start(fit), *cross_checks.against_the_rest(fit)]
 
     fitted, aside, warnings = fit.fitted, set_aside(experiment, fit), (_warnings(objections), _warnings(of_columns))
     errors = cross_checks.widened_errors(fit, objections + of_columns)

@@ -190,7 +190,7 @@ class Fit:
         """A value of this input, and the PV that it holds while the others keep their first values."""
         experiment, others = self.run.experiment, iter(self.weights[len(self.shapes) :].tolist())
         level = self._offset + (next(others) if self.background.resting is None else 0.0)
-        slope = next(others) if self.run.structure == "integrating" and not experiment.starts_at_rest else 0.0
+        slope = next(others) if self.run.has_imbalance(self.background) else 0.0
         return float(experiment.inputs[place][0] - slope / (self.weights[place] or math.inf)), level
 
 

@@ -30,13 +30,14 @@ def two_point(experiment: Experiment) -> Identified:
     fit = resistant_fit(whole, "first-order")
     experiment = fit.run.experiment
     before, after = experiment[:step], experiment[step:]
-    if not (len(before.measured) or experiment.starts_at_rest) or len(after.measured) < MIN_SAMPLES:
+    shows_the_start = experiment.starts_at_rest and not experiment.misses_the_start(fit.models[0].delay)
+    if not (len(before.measured) or shows_the_start) or len(after.measured) < MIN_SAMPLES:
         raise InputError("the two-point method needs values of the PV before the step, and ten after it")
-    pv, time = after.measured, after.time[np.isfinite(after.pv)] - after.time[0]
+    noise, (time, pv) = noise_level(after.measured), _evenly(after)
     tail = max(len(pv) // 10, 1)
     # With a step in the first row, only the dead time shows where the PV began.
     at_rest = before.measured if len(before.measured) else pv[time <= max(fit.models[0].delay / 2, time[0])]
-    start, noise = float(at_rest[-tail:].mean()), noise_level(pv)
+    start = float(at_rest[-tail:].mean())
     change = float(pv[-tail:].mean()) - start
     if abs(change) <= 4 * noise:
         raise InputError("the PV's response is lost in its noise; record a larger step")
@@ -53,6 +54,15 @@ def two_point(experiment: Experiment) -> Identified:
     model = ProcessModel("first-order", change / (float(np.median(after.input)) - resting), delay, tau)
     fitted = start - change * np.expm1(-np.maximum(experiment.time - after.time[0] - delay, 0) / tau)
     return Identified(model, experiment, fitted, (resting, start), set_aside=set_aside(whole, fit))
+
+
+def _evenly(response: Experiment) -> tuple[Series, Series]:
+    """The time since the step, and the PV. A historian that keeps only changes has few rows where the PV settles."""
+    time, pv = response.time[np.isfinite(response.pv)] - response.time[0], response.measured
+    if np.diff(time).max() < 3 * response.spacing:
+        return time, pv
+    even = np.linspace(time[0], time[-1], min(round(np.ptp(time) / response.spacing), 10 * len(time)) + 1)
+    return even, np.interp(even, time, pv)
 
 
 def _lag_and_delay(time: Series, share: Series, spacing: float) -> tuple[float, float]:

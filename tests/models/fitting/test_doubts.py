@@ -197,3 +197,60 @@ def test_the_truth_lies_within_three_standard_errors(test):
     assert [each.covered for each in verdicts] == [True] * len(verdicts)
     assert not any(each.wrong_sign for each in verdicts)
     assert np.median([each.gain_error for each in verdicts]) < 0.05
+
+
+@pytest.mark.parametrize("model", [None, "second-order"])
+def test_an_inverse_response_is_named_and_not_taken_for_a_start_in_motion(model):
+    found = fit(STEP, 50 + response(STEP, (-60, 2), (1200, 80, 1), 5) + noise(0.05), model=model)
+    assert found.gain == pytest.approx(2, rel=0.03)
+    assert "shape that the model cannot follow" in said(found)
+
+
+def test_a_pv_that_a_historian_repeats_is_not_frozen():
+    pv = 50 + response(STEP) + noise(0.02)
+    for row in range(1, len(pv)):
+        pv[row] = pv[row] if abs(pv[row] - pv[row - 1]) > 1 else pv[row - 1]
+    assert fit(STEP, pv).set_aside == []
+
+
+def test_two_points_are_read_from_a_log_that_has_rows_only_on_change():
+    pv = np.round(50 + response(STEP), 1)
+    rows = np.union1d([0, 50], np.flatnonzero(np.diff(pv)) + 1)
+    found = twin.identify({"time": TIME[rows], "op": STEP[rows], "pv": pv[rows]}, two_point=True)
+    assert values(found) == pytest.approx(PLANT, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("pv", "keywords", "truth"),
+    [
+        (response(PULSE), {}, PLANT),
+        (response(PULSE, before=0) + 30 * np.exp(-TIME / 60), {}, PLANT),
+        (response(PULSE, (0.02,), (1, 0)), {"model": "integrating"}, (0.02, 0, 10)),
+    ],
+    ids=["a first row of zeros", "still warm", "a level"],
+)
+def test_later_steps_overrule_a_false_rest_before_the_log(pv, keywords, truth):
+    pv = 50 + pv + noise()
+    found = twin.identify({"time": np.r_[0, TIME], "op": np.r_[0, PULSE], "pv": np.r_[pv[0], pv]}, **keywords)
+    assert found.log.op_before == 0
+    assert (found.gain, found.tau or 0, found.delay) == pytest.approx(truth, rel=0.03)
+
+
+def test_a_single_opening_step_of_a_warm_heater_is_doubted():
+    op = np.full(len(TIME), 10.0)
+    cold = 20 + response(op, before=0) + noise(0.05)
+    found = fit(op, cold + 6 * np.exp(-TIME / 60), op_before=0)
+    assert "not at rest" in said(found)
+    assert abs(found.gain - 2) < 3 * found.uncertainty["gain"]
+    assert not fit(op, cold, op_before=0).warnings
+
+
+def test_an_opening_step_whose_response_began_unseen_is_doubted():
+    op = np.full(len(TIME), 10.0)
+    pv = 20 + response(op, before=0) + noise()
+    found = fit(op, np.where(TIME < 30, np.nan, pv), op_before=0)
+    assert "already moving" in said(found)
+    assert abs(found.gain - 2) < 3 * found.uncertainty["gain"]
+    with pytest.raises(InputError, match="needs values of the PV before the step"):
+        fit(op, np.where(TIME < 30, np.nan, pv), op_before=0, two_point=True)
+    assert not fit(op, np.where(TIME < 4, np.nan, pv), op_before=0).warnings
