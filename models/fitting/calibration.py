@@ -99,9 +99,8 @@ def calibrate(
     comparison = _compare(calibrated, experiment, guidance, values[len(parameters) :], run_in)
     progress(1.0)
     correlation = correlations(jacobian[:, search.places(sorted(best.free))])[: len(best.free), : len(best.free)]
-    return Calibrated(
-        calibrated, estimates, comparison, _doubts(plant, estimates, jacobian, best, comparison), correlation
-    )
+    doubts = _doubts(plant, estimates, jacobian, best, comparison) + (_false_rest(comparison) if run_in else [])
+    return Calibrated(calibrated, estimates, comparison, doubts, correlation)
 
 
 def validate(plant: Plant, experiment: Experiment) -> Match:
@@ -165,6 +164,19 @@ def _doubts(plant: Plant, estimates: list[FittedValue], jacobian: Series, fit: F
         elif (estimates[place].error or 0) > unknown.slope(coordinate) and not any(place in each for each in groups):
             doubts.append(f"the log says little about {unknown.name}")
     return doubts + comparison.experiment.misfit(comparison.rmse)
+
+
+def _false_rest(comparison: Match) -> list[str]:
+    """A warning, if the plant's rest under the earlier output is not where the log begins."""
+    pv = comparison.experiment.pv
+    rows = np.flatnonzero(np.isfinite(pv))[:3]
+    rest, first = float(np.median(comparison.fitted[rows])), float(np.median(pv[rows]))
+    if abs(rest - first) < max(2 * comparison.rmse, 0.05 * float(np.ptp(comparison.experiment.measured))):
+        return []
+    return [
+        f"the fitted plant rests at {rest:.4g} under the output before the log, but the log begins at {first:.4g}; "
+        "check --op-before, and that the rig had settled"
+    ]
 
 
 def _is_held_back(plant: Plant, unknown: Unknown, coordinate: float) -> bool:

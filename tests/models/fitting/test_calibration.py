@@ -193,3 +193,12 @@ def test_an_op_below_1_percent_is_believed_if_the_plant_needs_no_more():
     log = by_hand(plant, [0.5, 0.6], 40, 0.1)
     table = {"time": log.time, "pv": log.pv, "op": log.input / 144}
     assert twin.calibrate(plant, table, fit="valve_coefficient").rmse == pytest.approx(0.1, rel=0.2)
+
+
+@pytest.mark.slow
+def test_an_earlier_output_at_which_the_log_did_not_rest_is_doubted():
+    plant = load_plant("conical-tank")
+    log = by_hand(plant, [plant.resting_op(), plant.resting_op() + 10], 200, 0.2)
+    for share, is_doubted in ((1.0, False), (0.8, True)):
+        found = calibrate(plant, log.after(share * plant.resting_mv), {"valve_coefficient": None}, starts=1)
+        assert any("check --op-before" in doubt for doubt in found.doubts) == is_doubted
