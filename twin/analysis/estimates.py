@@ -82,6 +82,6 @@ def _from_file(path: Path) -> _Calibration:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except (ValueError, RecursionError):
         raise InputError(
-            f"{path} does not hold a calibration with its correlations; write one with: "
-            "twin calibrate PLANT LOG --json > fit.json"
+            f"{path} does not hold a calibration with its correlations; "
+            "save the JSON that the command twin calibrate prints"
         ) from None
