@@ -75,8 +75,10 @@ async def _twin(loops: int, controlled: bool, subscribed: bool = True) -> Figure
         command = python("-m", "twin", "control", served.url, *names, "--metrics-port", port)
         controller = Served("", f"http://127.0.0.1:{port}/metrics", await stack.enter_async_context(command))
         async with asyncio.timeout(120):
-            while _total(await asyncio.to_thread(fetch, served.metrics_url), MODES) < loops:
+            in_auto = 0.0
+            while in_auto < loops:
                 await asyncio.sleep(SCRAPE_INTERVAL)
+                in_auto = _total(await asyncio.to_thread(fetch, served.metrics_url), MODES)
         return await _watch(served, loops if subscribed else 0, controller)
 
 

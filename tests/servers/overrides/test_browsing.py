@@ -94,8 +94,8 @@ async def test_a_plant_costs_no_nodes_until_somebody_looks():
     space = endpoint.server.iserver.aspace
     assert endpoint.space.id("seen.PV") in space
     built = {str(node.Identifier) for node in list(space.keys())}
-    assert "seen.SP" in built
-    assert not built & {"unseen.SP", "seen.Alarms.High.Message", "seen.Simulation.Speed"}
+    assert "seen.PV" in built
+    assert not built & {"unseen.PV", "seen.SP", "seen.Alarms.High.Message", "seen.Simulation.Speed"}
 
 
 async def test_the_server_describes_itself(tank, client):

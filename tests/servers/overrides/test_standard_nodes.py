@@ -6,9 +6,9 @@ from asyncua.server.address_space import AddressSpace, NodeManagementService
 from asyncua.server.standard_address_space.standard_address_space import fill_address_space
 from asyncua.ua.ua_binary import struct_to_binary, variant_to_binary
 
-from twin.servers.overrides.node_store import NodeStore
+from twin.servers.overrides.node_store import NodeStore, shared_attribute
 from twin.servers.overrides.server import UaServer
-from twin.servers.overrides.standard_nodes import standard_nodes
+from twin.servers.overrides.standard_nodes import _read_declarations, standard_nodes
 
 
 def as_sent(node):
@@ -21,6 +21,9 @@ def as_sent(node):
 
 @pytest.mark.slow
 def test_every_attribute_and_reference_has_the_bytes_and_the_order_of_asyncuas_own():
+    # Equal ids are shared, whichever of their encodings came first. Here that must not be an earlier test's.
+    for cached in (shared_attribute, _read_declarations):
+        cached.cache_clear()
     theirs, ours = AddressSpace(), AddressSpace()
     fill_address_space(NodeManagementService(theirs))
     NodeStore(ours, standard_nodes())
