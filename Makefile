@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 TESTS ?= -m "not slow"
+WORKERS ?= 3
 
 .PHONY: setup demo test lint format soak benchmark docs
 
@@ -18,7 +19,7 @@ demo: setup
 test: export PYTHONDONTWRITEBYTECODE =
 test: export OPENBLAS_NUM_THREADS = 1
 test: setup
-	$(BIN)/pytest --numprocesses 3 $(TESTS)
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal $(TESTS)
 
 soak: setup
 	TWIN_SOAK=full $(BIN)/pytest --numprocesses 2 -rP --show-capture=stdout tests/soak

@@ -79,6 +79,7 @@ def test_a_wheel_made_from_the_sdist_has_every_file_once(repository, tmp_path):
     assert sorted(packed) == sorted(f"twin/{name.removeprefix('twin/')}" for name in files)
 
 
+@pytest.mark.slow
 def test_a_fresh_clone_runs_with_no_set_up_step(repository):
     found = run(sys.executable, "-c", "import twin.models.errors as module; print(module.__file__)", cwd=repository)
     assert Path(found.strip()).is_relative_to(repository)

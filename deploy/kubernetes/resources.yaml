@@ -1,4 +1,5 @@
-# What one pod needs for 500 loops at 10 Hz. The memory limits leave room for a full shard of 1000.
+# Measured at 500 controlled loops at 10 Hz, which fill the server's core; docs/performance.md says what to plan for.
+# The memory limits leave room for a full shard of 1000.
 # There is no CPU limit, since a throttled server would scan late.
 apiVersion: apps/v1
 kind: StatefulSet
@@ -15,5 +16,5 @@ spec:
       containers:
         - name: controller
           resources:
-            requests: { cpu: 500m, memory: 200M }
+            requests: { cpu: 400m, memory: 120M }
             limits: { memory: 600M }

@@ -67,6 +67,7 @@ async def test_a_likely_mistake_gets_its_remedy(inspect, pv, problem, hint):
     assert any(hint in line for line in found.hints), found.hints
 
 
+@pytest.mark.slow
 async def test_differences_between_served_plants(serve, open_plant):
     plants = {"a": {"model": "conical-tank"}, "b": {"model": "conical-tank", "mv": {"range": [0, 200]}}}
     served = await serve({**plants, "c": {"model": "cstr"}})

@@ -18,6 +18,7 @@ async def test_simulate_prints_a_table_and_writes_its_files(twin, tmp_path):
     assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -35,6 +36,7 @@ async def test_a_mistake_exits_with_2_and_a_remedy(twin, arguments, message):
     assert message in (await twin.run(*arguments.split(), status=2)).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "flag"),
     [
@@ -49,6 +51,7 @@ async def test_a_port_in_use_names_the_flag(twin, arguments, flag):
     assert f"already in use; choose another with {flag}" in done.stderr
 
 
+@pytest.mark.slow
 async def test_the_emulator_and_the_server_stop_cleanly(twin):
     emulator = await twin.start("emulate", "cstr", "--modbus-tcp", 0)
     await emulator.says("modbus-tcp://")
@@ -57,6 +60,7 @@ async def test_the_emulator_and_the_server_stop_cleanly(twin):
     assert emulator.stderr == server.stderr == ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["tour", "kill"])
 async def test_the_demo_leaves_no_process_or_file_behind(twin, home, ending):
     demo = await twin.start("demo", "--duration", 6 if ending == "tour" else 600, *FREE_PORTS)
@@ -100,6 +104,7 @@ def test_heavy_libraries_load_only_when_needed(code, heavy):
     assert not heavy & set(loaded.split())
 
 
+@pytest.mark.slow
 async def test_a_run_that_trips_says_so(twin):
     done = await twin.run("simulate", "cstr", "--setpoints", "0:360", "--duration", 60)
     assert "reached the trip at 358 K" in " ".join(done.stderr.split())

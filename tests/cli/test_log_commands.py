@@ -35,6 +35,7 @@ def test_assess_gives_the_scores_of_the_run_that_wrote_the_log(first):
     assert found["time_at_limit"] > 0
 
 
+@pytest.mark.slow
 def test_assess_prints_and_draws_its_verdict(tmp_path):
     done = run("assess", save("t,sp,pv,op", *pi_loop(1, 10, stick=5, jump=2, samples=1200)), "--plot", "a.png")
     assert re.search(r"Stiction +yes: .*Stiction band +about [45]", done.stdout, re.DOTALL)
@@ -59,6 +60,7 @@ def test_a_step_that_the_log_lacks_can_be_stated():
         assert [found[key] for key in ("gain", "tau", "delay")] == pytest.approx([0.6, 25, 4], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_an_identified_model_can_be_tuned_and_served():
     time = np.arange(200.0)
     log = save("time,op,pv [°C]", time, 30 + 10 * (time >= 20), 80 + 15 * np.expm1(-np.maximum(time - 24, 0) / 25))
@@ -73,6 +75,7 @@ def test_an_identified_model_can_be_tuned_and_served():
     assert run_json("identify", log, "--zones", "--two-point")["zones"][0]["tau"] == pytest.approx(25, rel=0.02)
 
 
+@pytest.mark.slow
 def test_calibrate_takes_the_log_in_any_unit_and_writes_what_it_found():
     time, _, pv, op = tank_log()
     log = save("time,level [cm],inflow [L/min]", time, pv / 10, 1.1 * op * 1.44 / 60 * (op < 90) + 2.4 * (op >= 90))

@@ -39,6 +39,7 @@ def rows_of(text):
     return list(csv.DictReader(io.StringIO(text)))
 
 
+@pytest.mark.slow
 def test_users_are_kept_in_the_default_folder(home):
     run("users", "add", "ann", "--role", "viewer", "--password-file", "-", stdin="first password\n")
     run("users", "role", "ann", "--role", "operator")
@@ -96,6 +97,7 @@ def test_a_nodeset_has_encodings_that_importers_know_and_no_measurements():
     assert {each.text for each in root.iterfind(".//{*}Reference") if each.text.startswith("ns=")} <= nodes.keys()
 
 
+@pytest.mark.slow
 async def test_live_and_stored_recordings_agree(twin, open_plant, tmp_path):
     with served_in_thread({"tank": {"model": "conical-tank"}}, lockstep=True) as served:
         async with connect(served.url) as connection:
@@ -128,6 +130,7 @@ async def test_with_no_data_directory_nothing_is_written(serve, open_plant, tmp_
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 async def test_history_and_a_trip_outlive_a_killed_server_with_default_settings(twin, stack, home, tmp_path):
     rig = await enter_in_own_task(stack, emulate(load_plant("conical-tank", **QUICK), Faults()))
     table = {"model": "conical-tank", **QUICK, "bridge": rig.bridge_table}

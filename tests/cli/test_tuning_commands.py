@@ -43,6 +43,7 @@ def test_simulate_warns_of_a_step_that_it_does_not_reach():
     assert not run(*steps, 40).stderr
 
 
+@pytest.mark.slow
 def test_tune_gives_both_forms_in_both_units():
     found, text = as_json("tune", "cstr"), run("tune", "cstr").stdout
     assert (found["kc_plant"], found["kc"], found["ms"]) == pytest.approx((5.7987, 4 * 5.7987, 2.30591), rel=1e-4)
@@ -50,6 +51,7 @@ def test_tune_gives_both_forms_in_both_units():
     assert all(part in text for part in ("% per %", "K per K", "23.195", "0.14428", "Series filter", "reverse"))
 
 
+@pytest.mark.slow
 def test_tune_gives_the_series_form_the_band_and_minutes():
     arguments = ("tune", "conical-tank", "--kp", 2.5, "--ki", 2.5 / 150, "--kd", 60)
     found, text = as_json(*arguments), run(*arguments).stdout
@@ -79,6 +81,7 @@ def test_the_plot_of_a_tuning_shows_its_figures(plant):
     assert nearest == pytest.approx(panels["nyquist"].patches[-1].radius, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_tune_draws_even_an_unstable_loop(tmp_path):
     run("tune", "exp(-s)/(5s+1)", "--kc", 10, "--ti", 5, "--plot", tmp_path / "loop.svg")
     assert "UNSTABLE" in (tmp_path / "loop.svg").read_text()
@@ -125,6 +128,7 @@ def test_a_loop_of_ones_own_shows_its_signals():
     assert found["steady_state"]["inputs"] == pytest.approx({"pump1": 3, "pump2": 3})
 
 
+@pytest.mark.slow
 def test_several_loops_are_tuned_shown_and_drawn(tmp_path):
     found = as_json("tune", "wood-berry", "--feedforward", "feed", "--plot", tmp_path / "loops.png")
     top = found["loops"]["top"]
@@ -158,6 +162,7 @@ def test_a_printed_model_can_be_typed_back_in(text):
     assert (again.system(0.3j), again.dead_time) == pytest.approx((model.system(0.3j), model.dead_time))
 
 
+@pytest.mark.slow
 def test_compare_prints_a_table_writes_its_files_and_shows_progress(tmp_path, monkeypatch):
     monkeypatch.setattr(progress, "LINE_EVERY", 0)
     files = ("--plot", tmp_path / "study.png", "--csv", tmp_path / "study.csv")

@@ -28,12 +28,14 @@ def live_runs(names):
     return [LiveRun(name, Design(), Scenario(), lambda sample: None) for name in names]
 
 
+@pytest.mark.slow
 async def test_each_loop_on_a_shared_connection_has_the_offline_scores(twin, serve):
     served, scenario = await serve(TANKS, lockstep=True), ("--setpoints", "0:140,20:100", "--duration", 40)
     offline = run_json("simulate", "conical-tank", *scenario)
     assert await twin.json("control", served.url, *NAMES, *scenario) == {"plants": dict.fromkeys(NAMES, offline)}
 
 
+@pytest.mark.slow
 async def test_all_loops_come_back_after_a_cut_link_and_are_left_safe(serve):
     served = await serve(TANKS)
     wire, runs, stop = TcpWire(urlsplit(served.url).port), live_runs(NAMES), asyncio.Event()
@@ -114,6 +116,7 @@ async def test_a_restarted_server_gets_the_set_point_back_unless_it_has_a_newer_
         await task
 
 
+@pytest.mark.slow
 async def test_loops_share_their_calls_also_while_they_are_safe(serve, monkeypatch):
     served, runs, stop = await serve(TANKS), live_runs(NAMES), asyncio.Event()
     task = asyncio.create_task(control_loops(runs, partial(connect, served.url), stop))

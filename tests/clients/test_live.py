@@ -40,6 +40,7 @@ async def test_lockstep_gives_the_offline_trajectory_on_every_run(twin, tmp_path
     assert 245 * (await scrape(server, "second"))["twin_iae_seconds_total"] == pytest.approx(integral, rel=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("speed", [200, 100_000])
 async def test_speed_does_not_change_the_reactors_trajectory(twin, tmp_path, speed):
     scenario = ("--setpoints", "0:352,200:350,400:348", "--loads", "300:1", "--duration", 700)
@@ -50,6 +51,7 @@ async def test_speed_does_not_change_the_reactors_trajectory(twin, tmp_path, spe
     assert trace(tmp_path / "live.csv")["pv"][[399, -1]] == pytest.approx([352, 348], abs=0.1)
 
 
+@pytest.mark.slow
 async def test_it_holds_a_rig_and_its_death_makes_the_rig_safe(twin, stack, serve, open_plant):
     rig = await enter_in_own_task(stack, emulate(load_plant("conical-tank"), Faults(noise=0.05)))
     served = await serve({"rig": {"model": "conical-tank", "bridge": rig.bridge_table}})
@@ -65,6 +67,7 @@ async def test_it_holds_a_rig_and_its_death_makes_the_rig_safe(twin, stack, serv
     assert await plant.read("SafeReason") == "controller lost"
 
 
+@pytest.mark.slow
 async def test_it_waits_for_the_server_and_resumes_after_a_restart_unless_in_manual(twin):
     port = free_port()
     url = f"opc.tcp://127.0.0.1:{port}"
@@ -90,6 +93,7 @@ async def test_it_waits_for_the_server_and_resumes_after_a_restart_unless_in_man
         assert await (await connection.plant("tank")).read("ActualMode") == MANUAL
 
 
+@pytest.mark.slow
 async def test_at_the_set_point_a_change_of_mode_lambda_or_process_does_not_bump(twin, serve, open_plant, tmp_path):
     served = await serve(TANK, speed=20)
     tank = await open_plant(served, "tank")
@@ -114,6 +118,7 @@ async def test_at_the_set_point_a_change_of_mode_lambda_or_process_does_not_bump
     assert await tank.read("Tuning.Lambda") == 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 async def test_a_second_controller_is_refused_and_a_clean_exit_goes_safe(twin, serve, open_plant, stop):
     served = await serve(TANK)
@@ -130,6 +135,7 @@ async def test_a_second_controller_is_refused_and_a_clean_exit_goes_safe(twin, s
     assert [await tank.read(name) for name in ("ActualMode", "OP", "Controller")] == [SAFE, 0, ""]
 
 
+@pytest.mark.slow
 async def test_a_mistake_leaves_the_plant_and_the_old_record_untouched(twin, serve, open_plant, tmp_path):
     served = await serve(TANK)
     (tmp_path / "run.csv").write_text("precious")
@@ -140,6 +146,7 @@ async def test_a_mistake_leaves_the_plant_and_the_old_record_untouched(twin, ser
     assert (tmp_path / "run.csv").read_text() == "precious"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plant", "flags"),
     [
@@ -159,6 +166,7 @@ async def test_every_controller_gives_live_what_it_gives_offline(twin, serve, tm
     assert np.ptp(trace(tmp_path / "live.csv")["pv"]) > 0.5
 
 
+@pytest.mark.slow
 async def test_a_parameter_step_on_a_rig_is_refused_before_it_is_touched(twin, stack, serve, open_plant):
     rig = await enter_in_own_task(stack, emulate(load_plant("conical-tank"), Faults()))
     served = await serve({"rig": {"model": "conical-tank", "bridge": rig.bridge_table}})

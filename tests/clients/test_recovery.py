@@ -12,6 +12,7 @@ from twin.servers.emulator import emulate
 CLOGGED = {"model": "conical-tank", "faults": {"parameters": {"valve_coefficient": 8.5}}}
 
 
+@pytest.mark.slow
 async def test_a_new_controller_brings_a_clogged_tank_back_from_safe(twin, serve, open_plant, tmp_path):
     served = await serve({"tank": CLOGGED}, lockstep=True)
     tank = await open_plant(served, "tank")

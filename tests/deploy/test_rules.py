@@ -174,6 +174,7 @@ FAULTS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "kind", "changes", "quiet", "due"), FAULTS, ids=[fault[0] for fault in FAULTS])
 def test_a_fault_fires_its_own_alert_and_no_other(expect, name, kind, changes, quiet, due):
     expect(loop(changes, kind), firing(quiet), firing(due, name))
@@ -196,6 +197,7 @@ HARMLESS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", HARMLESS.values(), ids=HARMLESS)
 def test_nothing_fires_without_cause(expect, changes):
     expect(loop(changes), ("30m", 'count_over_time(ALERTS{alertstate="firing"}[30m])', {}))
@@ -206,6 +208,7 @@ def test_an_old_overshoot_stops_alerting(expect):
     expect(series, firing("24m", "LoopOvershoot"), firing("26m"))
 
 
+@pytest.mark.slow
 def test_a_finished_overshoot_alerts_for_a_while_and_again_after_a_restart(expect):
     series = loop({STEPS: "0x5 1x300", FINISHED: "0x5 1x300", GENTLE: "0x300", TIME: "0+10x149 0+10x150"})
     expect(series, firing("15m", "LoopOvershoot"), firing("17m"), firing("26m", "LoopOvershoot"), firing("41m"))

@@ -31,6 +31,7 @@ def test_each_argument_is_described(name):
         assert [key for key in TIMES & described.keys() if "second" not in f"{key} {described[key]}".lower()] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CALLED)
 def test_each_example_runs_and_gives_what_it_shows(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -52,6 +53,7 @@ def test_each_method_of_both_handles_has_an_example_that_runs(name):
     assert attempted > failed == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", result_types())
 def test_each_type_is_returned_and_the_manual_names_its_attributes(name):
     assert any(isinstance(each, getattr(twin, name)) for each in examples())

@@ -32,6 +32,7 @@ def tank(fmus):
     return fmus.plant("Tank2")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Tank2", "Tank3"])
 def test_the_tank_follows_its_preset(fmus, name):
     ops = np.repeat([70, 35, 60, 45], 300)
@@ -40,6 +41,7 @@ def test_the_tank_follows_its_preset(fmus, name):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Reactor2", "Reactor3", "ReactorExchanged"])
 def test_the_reactor_follows_its_preset_under_control(fmus, name):
     preset = twin.load_plant("cstr")
@@ -51,6 +53,7 @@ def test_the_reactor_follows_its_preset_under_control(fmus, name):
     assert pvs(twin.simulate(plant, design, scenario)) == pytest.approx(expected, abs=300e-5)
 
 
+@pytest.mark.slow
 def test_a_reactor_a_hair_off_its_unstable_rest_is_left_there_and_held_by_default(fmus):
     plant, preset = fmus.plant("Reactor2"), twin.load_plant("cstr").linearise(350)
     assert plant.operating_point == 350
@@ -79,6 +82,7 @@ def test_the_chart_of_the_tank_has_the_presets_models_and_gives_a_schedule(tank)
     assert pvs(result)[[799, -1]] == pytest.approx([200, 40], abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("num", "den", "late"),
     [
@@ -115,6 +119,7 @@ def test_a_step_is_made_one_way_at_the_end_of_a_range(fmus):
     assert [model.gain, *model.time_scales] == pytest.approx([0.5, 10], rel=0.01)
 
 
+@pytest.mark.slow
 def test_settle_states_how_long_it_runs_before_the_start(fmus):
     for settle, moved in ((0, 0), ("0.25 min", 1 - np.exp(-15 / 8))):
         loops = {name: {"pv": f"y{n}", "mv": f"u{n}"} for n, name in ((1, "one"), (2, "two"))}
@@ -137,6 +142,7 @@ def test_an_fmu_that_never_settles_says_so(fmus):
         fmus.plant("Pair2", outputs={"total": {"range": [0, 1000]}})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("start", "level"), [(0, 20), (0, 244), (144, 116), (110, 243)])
 def test_an_operating_point_is_found_from_an_empty_or_overflowing_tank(fmus, start, level):
     plant = fmus.plant(
@@ -145,6 +151,7 @@ def test_an_operating_point_is_found_from_an_empty_or_overflowing_tank(fmus, sta
     assert plant.resting_mv == pytest.approx(10.20744 * level**0.422, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_an_operating_point_that_cannot_be_reached_is_refused(fmus):
     with pytest.raises(TwinError, match=r"operating_point: no input within its range .* the nearest was 75$"):
         linear(fmus, (0.5,), (10, 1), operating_point=90)
@@ -154,6 +161,7 @@ def test_an_operating_point_that_cannot_be_reached_is_refused(fmus):
         fmus.plant("Reactor2", operating_point=360)
 
 
+@pytest.mark.slow
 def test_a_tunable_parameter_acts_as_the_presets_does(tank):
     preset, ops = twin.load_plant("conical-tank"), [60] * 200
     expected = open_loop(preset, ops, Faults(parameters={"valve_coefficient": 9}))
@@ -161,6 +169,7 @@ def test_a_tunable_parameter_acts_as_the_presets_does(tank):
     assert open_loop(tank.with_parameters({"valve": 9}), ops) == pytest.approx(expected, abs=245e-5)
 
 
+@pytest.mark.slow
 def test_a_fixed_parameter_can_change_at_the_start(tank):
     preset, ops = twin.load_plant("conical-tank"), [60] * 200
     expected = open_loop(preset, ops, Faults(parameters={"radius": 45}))
@@ -176,6 +185,7 @@ def test_a_fixed_parameter_cannot_change_later(fmus):
         fmus.plant("Faulty2", loops={"y": {"on_trip": {"at_start": 0.5}}})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Kinds2", "Kinds3"])
 def test_booleans_and_integers_are_numbers(fmus, name):
     with closing(Simulator(fmus.plant(name))) as simulator:

@@ -87,6 +87,7 @@ def test_a_failure_names_its_cause_and_leaves_nothing_behind(plant, folders, fau
         simulator.advance(50)
 
 
+@pytest.mark.slow
 def test_an_fmi_3_error_and_a_crash_at_the_start_are_named_too(fmus):
     simulator = started(fmus.plant("Faulty3"))
     simulator.set_parameter("fault", Faulty.ERROR)
@@ -96,6 +97,7 @@ def test_an_fmi_3_error_and_a_crash_at_the_start_are_named_too(fmus):
         fmus.plant("Faulty3", parameters={"at_start": Faulty.CRASH})
 
 
+@pytest.mark.slow
 def test_two_instances_of_one_file_share_nothing(plant, folders):
     with closing(started(plant)) as busy, closing(started(plant)) as idle:
         for _ in range(20):
@@ -120,12 +122,14 @@ async def test_what_an_fmu_starts_ends_when_its_instance_is_forgotten(plant, fol
     await until(lambda: is_gone(helper))
 
 
+@pytest.mark.slow
 async def test_one_scratch_instance_draws_a_chart_and_then_goes(fmus, folders):
     assert fmus.plant("Faulty2").is_linear
     assert len(folders()) <= 1
     await until(lambda: not folders())
 
 
+@pytest.mark.slow
 def test_an_fmu_that_dies_while_idle_is_replaced_on_the_bench(fmus):
     plant = fmus.plant("Faulty2")
     psutil.Process(int(plant.process.measure(*plant.start)[-1])).kill()
@@ -133,6 +137,7 @@ def test_an_fmu_that_dies_while_idle_is_replaced_on_the_bench(fmus):
     close_scratch()
 
 
+@pytest.mark.slow
 async def test_ctrl_c_does_not_reach_it_and_its_owner_stays_clean(owner, folders):
     os.killpg(owner.pid, signal.SIGINT)
     assert await owner.stdout.readline() == b"interrupted\n"

@@ -77,6 +77,7 @@ def test_a_library_under_another_name_is_found(fmus, tmp_path):
     assert fmus.plant("Faulty3", file=file).operating_point == 50
 
 
+@pytest.mark.slow
 def test_a_missing_shared_library_is_named(fmus, tmp_path):
     (tmp_path / "a.c").write_text("int a;")
     for arguments in (["-o", "libgone.so"], ["-o", "needy.so", "-Wl,--no-as-needed", "-L.", "-lgone"]):

@@ -83,6 +83,7 @@ async def test_lock_step_equals_offline(fmus, twin, serve, tmp_path, name, steps
     assert await twin.json("control", served.url, "rig", *scenario) == run_json("simulate", file, *scenario)
 
 
+@pytest.mark.slow
 async def test_a_client_learns_no_path_and_cannot_change_a_fixed_parameter(fmus, serve, open_plant):
     plant = await open_plant(await serve({"rig": fmus.table("Faulty2")}), "rig")
     definition = await plant.read("Definition")

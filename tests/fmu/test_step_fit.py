@@ -36,6 +36,7 @@ def sampled(model, period, duration):
     return np.concatenate([np.zeros(round(model.dead_time / period * FINE)), response])[FINE : len(times) : FINE]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::scipy.signal.BadCoefficients")
 @pytest.mark.parametrize("kind", ["two lags", "eight lags", "integrating", "oscillating", "inverse", "unstable"])
 @pytest.mark.parametrize("seed", range(4))

@@ -76,6 +76,7 @@ async def test_a_rig_that_was_driven_is_safe_after_the_block_and_the_next_block_
             await rig.inject(leak=1)
 
 
+@pytest.mark.slow
 async def test_a_rig_with_two_loops_is_controlled_and_left_safe_as_a_whole(serve):
     plant = {**HEATERS, "timeout": 20, "loops": {**HEATERS["loops"], "left": {"pv": "ta", "mv": "u1"}}}
     stand_in, current = await serve({"pair": plant}, modbus_port=0), {"address": 0, "raw": [4000, 20000]}

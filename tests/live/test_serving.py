@@ -14,6 +14,7 @@ import twin
 from tests.harness.security import password_of, prepare
 
 
+@pytest.mark.slow
 def test_the_blocking_forms_work_in_a_script_and_print_nothing_else(tmp_path):
     script = """
 import twin

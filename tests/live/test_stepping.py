@@ -38,6 +38,7 @@ def test_what_ran_offline_runs_live_to_the_last_digit(controller):
         assert [each.pv for each in tank.trend] == [each.pv for each in offline.samples]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_many_samples_in_a_call_equal_one_at_a_time(seed):
     chance = random.Random(seed)
@@ -96,6 +97,7 @@ def test_plants_with_different_sample_times_keep_one_clock(seed):
             plants.read_pv()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "step"), [("quadruple-tank", 1), ("cstr-jacketed", 1)])
 def test_several_loops_run_as_they_do_offline(model, step):
     with lock_step(plant=model) as plant, plant.controller():
@@ -109,6 +111,7 @@ def test_several_loops_run_as_they_do_offline(model, step):
         assert [each.pv for each in trends[name]] == pytest.approx([each.pv for each in result.samples], abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_tuning_keeps_its_settings_on_a_served_plant():
     tuning = twin.tune("conical-tank", rule="simc")
     with lock_step(tank={"model": "conical-tank", "dead_time": 9}, quad="quadruple-tank") as plants:
@@ -122,6 +125,7 @@ def test_a_tuning_keeps_its_settings_on_a_served_plant():
             plants.controller(lam=3)
 
 
+@pytest.mark.slow
 def test_one_loop_of_several_can_be_controlled_while_the_other_is_held():
     with lock_step(quad="quadruple-tank") as quad:
         assert (quad.name, quad.loops, quad["quad.left"].name) == ("quad", ["left", "right"], "quad.left")

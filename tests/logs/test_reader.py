@@ -277,6 +277,7 @@ def damaged_logs(draw):
     return content
 
 
+@pytest.mark.slow
 @settings(max_examples=400, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     st.one_of(damaged_logs(), st.lists(PIECES, max_size=60).map("".join), st.binary(max_size=200)),

@@ -43,6 +43,7 @@ NAMES = st.sampled_from(["", "ua=", "volume=", "temperature=", "activation_tempe
 STEPS = st.lists(st.builds("{}:{}{}".format, WORDS, NAMES, WORDS), max_size=3).map(",".join)
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(st.text(max_size=20) | STEPS, st.sampled_from(["setpoints", "loads", "parameters"]))
 def test_any_text_gives_a_run_or_a_clear_error(text, kind):

@@ -35,6 +35,7 @@ def test_each_input_has_its_own_exact_dead_time(seed):
     assert found == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_loop_without_steps_holds_its_set_point_and_a_trip_is_its_own():
     result = simulate(plant_of(HEATERS), scenario={"left": Scenario(((0, 60),), duration=600)})
     left, right = result.loops.values()
@@ -46,6 +47,7 @@ def test_a_loop_without_steps_holds_its_set_point_and_a_trip_is_its_own():
     assert [each.samples[-1].mode for each in result.loops.values()] == [Mode.AUTO, Mode.SAFE]
 
 
+@pytest.mark.slow
 def test_faults_go_to_one_loop_or_to_all_with_noise_of_their_own():
     still = Scenario(parameters=((0, "room", 20),), duration=200)
     one = simulate(plant_of(HEATERS), scenario=still, faults={"right": Faults(wire_break=True)}).loops
@@ -54,6 +56,7 @@ def test_faults_go_to_one_loop_or_to_all_with_noise_of_their_own():
     assert abs(np.corrcoef(*(np.diff(column(each, "pv")) for each in both.values()))[0, 1]) < 0.3
 
 
+@pytest.mark.slow
 def test_an_outer_loop_does_not_wind_up_while_the_inner_is_at_its_limit():
     low_supply = Scenario(parameters=((10, "supply", 0.16), (1500, "supply", 1)), duration=2500)
     level, flow = simulate(plant_of(CASCADE), scenario=low_supply).loops.values()
@@ -67,6 +70,7 @@ def test_an_outer_loop_does_not_wind_up_while_the_inner_is_at_its_limit():
     assert flow.scores.iae > 0
 
 
+@pytest.mark.slow
 def test_after_a_set_point_that_it_could_not_reach_a_cascade_turns_back_at_once():
     steps = Scenario(((0, 340), (600, 400)), duration=1000)
     outer, jacket = simulate("cstr-jacketed", scenario=steps).loops.values()
@@ -75,12 +79,14 @@ def test_after_a_set_point_that_it_could_not_reach_a_cascade_turns_back_at_once(
     assert outer.scores.steps[1].overshoot < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("broken", ["level", "flow"])
 def test_a_cascade_is_safe_as_a_whole(broken):
     result = simulate(plant_of(CASCADE), scenario=Scenario(duration=20), faults={broken: Faults(wire_break=True)})
     assert [(each.samples[-1].mode, each.samples[-1].op) for each in result.loops.values()] == [(Mode.SAFE, 0)] * 2
 
 
+@pytest.mark.slow
 def test_three_loops_in_cascade_are_tuned_from_the_inside_and_settle():
     chain = {
         "states": {"h2": {"start": 9, "min": 0, "max": 20, "rate": "(outlet * sqrt(h) - 1.6 * sqrt(h2)) / 300"}},
@@ -112,6 +118,7 @@ def test_feedforward_takes_no_reset_for_a_disturbance_and_loses_no_change_to_a_b
         assert op == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_a_plant_with_a_free_input_can_start_empty():
     empty = plant_of(CASCADE, inputs={"valve": {"start": 0}, "demand": {"start": 0}})
     level = simulate(empty, scenario=Scenario(((0, 5),), duration=600)).loops["level"]

@@ -65,8 +65,17 @@ def run_tuning(case):
     return found | (shape._asdict() if shape else {})
 
 
+_optima = {}
+
+
 def run_optimum(case, **changes):
-    """The tuner's result, and its IAE in a run."""
+    """The tuner's result, and its IAE in a run. The tests and the page ask for the same, and each takes seconds."""
+    if (key := repr((case, changes))) not in _optima:
+        _optima[key] = _run_optimum(case, changes)
+    return _optima[key]
+
+
+def _run_optimum(case, changes):
     tuning = tune(linear(case.plant), rule="optimal", **{**case.design, **changes})
     plant = linear(case.plant, sample_time=case.plant[2] / 400)
     horizon = min(case.horizon, 120 * plant.dead_time)

@@ -36,6 +36,7 @@ def locked_pi():
     return pi
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plant", [TANK, PAIR, f"{PAIR}.left"])
 def test_a_tuning_and_its_keys_run_as_its_design_does(plant):
     tuning, short = tune(plant, rule="simc"), Scenario(duration=60)
@@ -50,6 +51,7 @@ def test_a_tuning_warns_in_a_run_as_its_design_does():
     assert simulate(LAG, tuning, duration=5).warnings == simulate(LAG, tuning.design, duration=5).warnings != []
 
 
+@pytest.mark.slow
 def test_a_tuning_keeps_its_settings_on_another_plant():
     tuning, other = tune(LAG, rule="simc"), "3*exp(-s)/(10s+1)"
     fixed = simulate(other, kc=tuning.kc, ti=tuning.settings.ti, duration=40)
@@ -84,6 +86,7 @@ def test_faults_take_units_and_a_dictionary(faults):
     assert run.samples[-1].pv == pytest.approx(117)
 
 
+@pytest.mark.slow
 def test_a_dictionary_of_faults_may_name_loops_or_faults_or_both():
     def errors(faults):
         loops = simulate(PAIR, faults=faults, duration=1).loops.values()
@@ -106,12 +109,14 @@ def test_a_lone_mismatch_is_one_mismatch(given):
     assert cases == [{}, {"valve_coefficient": 20}, {"valve_coefficient": -20}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", ["gain=20", {"gain": 20}, pandas.Series({"gain": 20})])
 def test_so_is_a_lone_named_one(given):
     cases = [trial.mismatch for trial in compare(LAG, "simc", mismatches=given, scenario=Scenario(STEPS)).trials]
     assert cases == [{}, {"gain": 20}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("given", "fresh"),
     [(Pi(), Pi), (Pi, Pi), (Pi().__call__, Pi), (new_pi, Pi), (simple_pid.PID(2, 0.2), lambda: simple_pid.PID(2, 0.2))],
@@ -149,6 +154,7 @@ def test_a_table_still_raises_the_error_of_pydantic(mistake, message):
         mistake()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mistake", "message"),
     [

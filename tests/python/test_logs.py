@@ -38,6 +38,7 @@ def figures(result, keys):
     return json.loads(json.dumps({key: getattr(result, key) for key in keys}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keywords", [{}, {"model": "second-order"}, {"two_point": True}, {"zones": True}])
 def test_identify_gives_the_figures_of_the_command(keywords):
     forms, printed = each_form(staircase()), run_json("identify", *flags(keywords))
@@ -50,6 +51,7 @@ def test_identify_gives_the_figures_of_the_command(keywords):
         assert result.gain == pytest.approx(0.5, rel=0.02)
 
 
+@pytest.mark.slow
 def test_calibrate_gives_the_figures_of_the_command():
     keywords = {"fit": "valve_coefficient=5:20,dead_time", "starts": 1, "validate": "log.csv"}
     forms, printed = each_form(FRAME), run_json("calibrate", "conical-tank", *flags(keywords))
@@ -62,6 +64,7 @@ def test_calibrate_gives_the_figures_of_the_command():
     assert np.sqrt((residuals**2).mean()) == pytest.approx(result.rmse) == pytest.approx(0.1, rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frame", [FRAME, sticky(), FRAME[["time", "sp", "pv"]]], ids=["steps", "cycle", "no-op"])
 def test_assess_gives_the_figures_of_the_command(frame):
     forms, printed = each_form(frame), run_json("assess", "log.csv", "--dead-time", 2, "--op-limits", "0:95")

@@ -27,12 +27,14 @@ def example(name):
     return next(each for each in examples() if isinstance(each, getattr(twin, name)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", result_types())
 def test_each_result_is_a_table_and_has_a_short_repr(name):
     assert shown(example(name)).findall("table/tbody/tr/td")
     assert len(repr(example(name))) < 120
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in result_types() if not name.endswith("Plant")])
 def test_each_result_can_be_plotted(name, tmp_path):
     figure = twin.plot(example(name), tmp_path / "plot.png")
@@ -48,12 +50,14 @@ def test_the_tables_hold_the_results_own_figures():
     assert tuning.warnings[0] in "".join(shown(tuning).itertext())
 
 
+@pytest.mark.slow
 def test_a_long_table_is_cut_and_says_so():
     run = twin.simulate(LAG, setpoints=[(time, 1 + time % 2) for time in range(150)], duration=150)
     steps = shown(run).findall("table")[1]
     assert (steps.find("caption").text, len(steps.find("tbody"))) == ("Steps (the first 100 of 150 rows)", 100)
 
 
+@pytest.mark.slow
 def test_a_users_text_stays_text():
     plant = twin.load_plant(LAG, name=MARKUP)
     frame = staircase().rename(columns={"pv": f"pv [{MARKUP}]"}).assign(sp=55)

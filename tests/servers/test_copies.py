@@ -40,6 +40,7 @@ def test_a_thousand_copies_share_one_model(model):
     assert len({(id(plant.plant), id(plant.loops)) for plant in plants}) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seeds", [{}, {"seed": 1}, {"left": {"seed": 2}, "right": {"seed": 1}}])
 def test_no_two_loops_of_any_copies_have_the_same_noise(seeds):
     table = {"model": "quadruple-tank", "count": 20, "faults": {"noise": 0.1, **seeds}}

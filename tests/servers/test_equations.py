@@ -30,6 +30,7 @@ def numbers(found, place=""):
     return {place: found} if isinstance(found, float) else {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("preset", "file", "command"),
     [

@@ -54,6 +54,7 @@ async def test_a_refusal_of_one_loop_leaves_the_others_answered(serve, controlle
     assert [(loop.time, loop.faceplate.op) for loop in served.loops.values()][1:] == [(0, first[6])] * 2
 
 
+@pytest.mark.slow
 async def test_the_loops_of_one_plant_are_all_told_the_sample_that_their_answers_led_to(serve, controller):
     served, names = await serve({"quad": {"model": "quadruple-tank"}}, lockstep=True), ("quad.left", "quad.right")
     exchange = await controller(served, *names)

@@ -73,6 +73,7 @@ async def test_an_oscillation_shows_on_nodes_and_metrics(serve, open_plant):
     assert 245 * metrics["twin_oscillation_amplitude_ratio"] == pytest.approx(20000 * 5 / 3900 / 2, rel=0.1)
 
 
+@pytest.mark.slow
 async def test_the_harris_index_of_a_served_loop_is_its_closed_form_and_only_in_auto(serve, open_plant):
     """Two samples of dead time and an integral controller, with white noise on the PV."""
     plant = {"type": "transfer-function", "transfer_function": "exp(-2s)/(0.001s+1)", "sample_time": 1}
@@ -96,6 +97,7 @@ async def test_the_harris_index_of_a_served_loop_is_its_closed_form_and_only_in_
     assert "twin_harris_index_ratio" not in await scrape(served, "loop")
 
 
+@pytest.mark.slow
 async def test_a_clogged_twin_shows_it_as_a_rig_would_until_it_is_reset(serve, open_plant):
     served = await serve({"tank": {**TANK, "faults": {"noise": 0.2}}}, lockstep=True)
     tank = await open_plant(served, "tank")
@@ -121,6 +123,7 @@ async def test_a_clogged_rig_raises_the_mismatch_alarm_over_modbus(stack, serve,
     assert await plant.read("Shadow.Parameters.valve_coefficient") == pytest.approx(0.85 * 10.20744, rel=0.03)
 
 
+@pytest.mark.slow
 async def test_promtool_accepts_server_and_controller_and_both_tell_when_they_are_ready(twin, stack, serve, open_plant):
     rig = await enter_in_own_task(stack, emulate(load_plant("conical-tank"), Faults(noise=0.1)))
     served = await serve({"tank": TANK, "rig": {**TANK, "bridge": rig.bridge_table}})
@@ -141,6 +144,7 @@ async def test_promtool_accepts_server_and_controller_and_both_tell_when_they_ar
         assert await promtool(process.metrics_url) == (0, "")
 
 
+@pytest.mark.slow
 async def test_a_controller_without_a_server_is_healthy_but_not_ready(twin):
     gone = await twin.serve("tank=conical-tank")
     await gone.kill()

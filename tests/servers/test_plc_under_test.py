@@ -37,6 +37,7 @@ def master(stack):
     return connect
 
 
+@pytest.mark.slow
 async def test_a_plc_that_is_a_server_controls_the_twin(serve, open_plant, plc):
     io = {**IO, "url": plc.url, "sp": tag("Setpoint"), "counter": tag("Cycles", max_age=1)}
     served = await serve({"tank": {**TANK, "io": io}})
@@ -70,6 +71,7 @@ async def test_a_heartbeat_in_a_coil_toggles(serve, stack, tmp_path):
     await until(lambda: rig.get("toggles"), lambda toggles: toggles > 3)
 
 
+@pytest.mark.slow
 async def test_a_stopped_server_leaves_the_plc_a_broken_wire(twin, plc):
     io = f'url = "{plc.url}"\ntimeout = 3\npv = {{ node = "ns=2;s=Level" }}\nop = {{ node = "ns=2;s=Valve" }}'
     (twin.folder / "tank.toml").write_text(f'[plants.tank]\nmodel = "conical-tank"\n[plants.tank.io]\n{io}')
@@ -81,6 +83,7 @@ async def test_a_stopped_server_leaves_the_plc_a_broken_wire(twin, plc):
     assert plc.get("Level") == 32767
 
 
+@pytest.mark.slow
 async def test_a_cascade_in_the_plc_with_signals_outside_its_loops(serve, open_plant, plc):
     await plc.set("State", 0)
     await plc.set("Setpoint", 6)
@@ -126,6 +129,7 @@ async def test_a_master_that_falls_silent_sends_the_twin_safe(serve, open_plant,
     assert await output() == 4000
 
 
+@pytest.mark.slow
 async def test_each_loop_of_a_twin_is_a_device_and_a_rig_is_none(serve, open_plant, master):
     current = {"address": 0, "raw": [4000, 20000]}
     rig = {**TANK, "bridge": {"url": "modbus-tcp://127.0.0.1:1", "pv": current, "op": current}}

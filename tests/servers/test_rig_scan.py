@@ -27,6 +27,7 @@ async def test_mv_follows_an_output_that_is_delivered_between_scans(rig, serve, 
     assert (rig.emulator.op_register, await plant.read("Time")) == (8000, 0)
 
 
+@pytest.mark.slow
 async def test_a_server_that_stood_still_does_not_restart_a_pump_in_manual(rig, twin, tmp_path):
     plant = {"model": "conical-tank", "sample_time": 0.1, "timeout": 1, "bridge": rig.bridge_table}
     (tmp_path / "rig.toml").write_text(tomli_w.dumps({"plants": {"rig": plant}}))

@@ -43,6 +43,7 @@ def test_plants_of_any_period_keep_their_own_time(play):
     play([0.3, 0.5, 1, 7] * 30, script)
 
 
+@pytest.mark.slow
 def test_a_twin_that_runs_flat_out_starves_no_other(play):
     async def script(fast, ordinary):
         fast.set_speed(1e6)

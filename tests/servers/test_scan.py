@@ -74,6 +74,7 @@ async def test_in_lockstep_a_bad_pv_is_timed_in_plant_time(serve, open_plant):
     assert (await scrape(served, "tank"))["twin_source_up"] == 0
 
 
+@pytest.mark.slow
 async def test_a_fast_twin_waits_for_its_controller_until_the_watchdog_gives_up(serve, open_plant):
     tank = await open_plant(await serve({"tank": {"model": "conical-tank", "timeout": 4}}, speed=1000), "tank")
     await tank.call("Attach", "third party")

@@ -40,6 +40,7 @@ async def modes(*loops):
     return [Mode(await loop.read("ActualMode")) for loop in loops]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "steps"),
     [
@@ -98,6 +99,7 @@ async def test_each_loop_has_its_nodes_and_labels_and_the_plant_has_the_rest(ser
         await connection.plant("pair")
 
 
+@pytest.mark.slow
 async def test_a_shadow_knows_the_other_inputs_and_finds_a_fault(serve, stack):
     served = await serve({"pair": {**HEATERS, "faults": {"right": {"bias": 1e-6}}}}, lockstep=True)
     left, right = await (await stack.enter_async_context(connect(served.url))).loops(["pair"])
@@ -113,6 +115,7 @@ async def test_a_shadow_knows_the_other_inputs_and_finds_a_fault(serve, stack):
     assert alarm.active
 
 
+@pytest.mark.slow
 async def test_the_outer_loop_tracks_while_the_inner_is_not_in_auto(cascade):
     level, flow, step = cascade
     await level.call("Attach", "a controller")
@@ -132,6 +135,7 @@ async def test_the_outer_loop_tracks_while_the_inner_is_not_in_auto(cascade):
     assert await flow.read("SP") == pytest.approx(6)
 
 
+@pytest.mark.slow
 async def test_with_the_outer_loop_in_manual_the_inner_takes_a_set_point_and_scores_it(cascade):
     level, flow, step = cascade
     await flow.write("Mode", Mode.AUTO)
@@ -143,6 +147,7 @@ async def test_with_the_outer_loop_in_manual_the_inner_takes_a_set_point_and_sco
     assert await flow.read("Performance.Overshoot") == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", [0, 1], ids=["outer", "inner"])
 async def test_a_cascade_goes_safe_together_and_restarts_no_pump(cascade, first):
     *loops, step = cascade
@@ -156,6 +161,7 @@ async def test_a_cascade_goes_safe_together_and_restarts_no_pump(cascade, first)
     assert (await modes(*loops), await loops[1].read("OP")) == ([Mode.MANUAL, Mode.MANUAL], 0)
 
 
+@pytest.mark.slow
 async def test_a_trip_of_the_outer_loop_stops_an_inner_one_that_is_in_manual(cascade):
     level, flow, step = cascade
     await flow.write("OP", 100)
@@ -169,6 +175,7 @@ async def test_a_trip_of_the_outer_loop_stops_an_inner_one_that_is_in_manual(cas
     assert (await level.read("OP"), await flow.read("OP")) == pytest.approx((25, 50))
 
 
+@pytest.mark.slow
 async def test_a_failed_process_shows_nothing_as_good_until_it_has_run_again(cascade):
     level, _, step = cascade
     nodes = ("PV", "Outputs.volume", "Simulation.States.h")
@@ -180,6 +187,7 @@ async def test_a_failed_process_shows_nothing_as_good_until_it_has_run_again(cas
     assert [await level.read(node) for node in nodes] == pytest.approx([9, 360, 9])
 
 
+@pytest.mark.slow
 async def test_the_manual_output_of_an_outer_loop_times_out_once_it_counts(serve, stack):
     served = await serve({"tank": CASCADE})
     level, flow = await (await stack.enter_async_context(connect(served.url))).loops(["tank"])
@@ -191,11 +199,13 @@ async def test_the_manual_output_of_an_outer_loop_times_out_once_it_counts(serve
     assert await flow.read("MV") == 0
 
 
+@pytest.mark.slow
 async def test_an_outer_loop_is_not_probed_while_it_tracks(cascade):
     with pytest.raises(TwinError, match=r"until the inner loop is in Auto; control tank\.flow"):
         await plan_probe(cascade[0], ProbePlan())
 
 
+@pytest.mark.slow
 async def test_two_plants_are_compared_loop_by_loop(serve, stack):
     other = merge(HEATERS, {"outputs": {"tb": {"range": [0, 90]}}})
     connection = await stack.enter_async_context(connect((await serve({"one": HEATERS, "other": other})).url))

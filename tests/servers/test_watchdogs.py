@@ -42,6 +42,7 @@ async def test_an_old_or_impossible_answer_changes_nothing(serve, open_plant):
     assert [await tank.read(node) for node in ("Time", "OP", "Tuning.Ti")] == [10, 50, None]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bridge", BRIDGES)
 async def test_a_manual_output_times_out_where_the_plant_asks_for_it(stack, serve, open_plant, tmp_path, bridge):
     bench = await open_bench(stack, bridge, tmp_path)

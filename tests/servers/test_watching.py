@@ -29,6 +29,7 @@ async def statuses(plant, *nodes):
     return [ua.StatusCode(each.status).name for each in await plant.read_many(nodes)]
 
 
+@pytest.mark.slow
 async def test_the_plcs_loop_is_scored_and_never_written(serve, open_plant, plc, stack):
     served = await serve({"level": {**BARE, "bridge": {**ALL, "url": plc.url}}})
     plant, loop = await open_plant(served, "level"), served.loops["level"]
@@ -58,6 +59,7 @@ async def test_the_plcs_loop_is_scored_and_never_written(serve, open_plant, plc,
     assert plc.server.writes == []
 
 
+@pytest.mark.slow
 async def test_nothing_stays_good_when_the_plc_is_lost_or_stops(serve, open_plant, plc):
     bridge = {**ALL, "url": plc.url, "counter": tag("Cycles", max_age=1)}
     served = await serve({"level": {**BARE, "bridge": bridge}})
@@ -87,6 +89,7 @@ async def test_nothing_stays_good_when_the_plc_is_lost_or_stops(serve, open_plan
     assert loop.scorer.step_count == 0
 
 
+@pytest.mark.slow
 async def test_one_wrong_node_spoils_only_its_own_signal(serve, open_plant, plc):
     served = await serve({"level": {**BARE, "bridge": {**WATCH, "url": plc.url, "timeout": 5, "sp": tag("Typo")}}})
     plant = await open_plant(served, "level")
@@ -95,6 +98,7 @@ async def test_one_wrong_node_spoils_only_its_own_signal(serve, open_plant, plc)
     assert served.loops["level"].scorer.measured_time == 0
 
 
+@pytest.mark.slow
 async def test_with_a_model_it_has_a_shadow_and_no_trip(serve, open_plant, plc):
     table = {"model": "conical-tank", "sample_time": 0.1, "timeout": 10, "trip": {"high": 120}}
     served = await serve({"level": {**table, "bridge": {**ALL, "url": plc.url}}})
@@ -106,6 +110,7 @@ async def test_with_a_model_it_has_a_shadow_and_no_trip(serve, open_plant, plc):
     assert plc.server.writes == []
 
 
+@pytest.mark.slow
 async def test_a_ramp_is_not_a_hundred_steps(serve, plc):
     loop = (await serve({"level": {**BARE, "bridge": {**ALL, "url": plc.url}}})).loops["level"]
     for sp in range(117, 147):

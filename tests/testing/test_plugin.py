@@ -40,6 +40,7 @@ def test_loading_it_imports_nothing_else():
     assert set(loaded.split()) == {"twin", "twin.testing", "twin.testing.plugin"}
 
 
+@pytest.mark.slow
 async def test_the_example_needs_no_setting_and_mistakes_are_explained(tmp_path):
     mistakes = """
     @pytest.mark.plant("conical-tank")

@@ -39,6 +39,7 @@ async def fits(tab):
     )
 
 
+@pytest.mark.slow
 async def test_the_level_follows_a_new_set_point(serve, stack):
     served, stop = await serve({"tank": TANK}, speed=20), asyncio.Event()
     controller = LiveRun("tank", Design(), Scenario(), lambda sample: None)

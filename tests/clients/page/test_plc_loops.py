@@ -44,6 +44,7 @@ async def site(stack):
     return await Site().open(stack)
 
 
+@pytest.mark.slow
 async def test_the_metrics_leave_out_what_the_plc_does_not_tell(site, serve, open_plant):
     served = await serve({"all": {**BARE, "bridge": site.bridge()}, "few": {**BARE, "bridge": site.bridge("pv", "sp")}})
     of_output = {"twin_output_ratio", "twin_output_travel_total", "twin_output_limited_seconds_total"}
@@ -133,6 +134,7 @@ async def test_a_twin_shows_the_plc_that_it_tests_and_keeps_its_controls(serve, 
         await until_node(plant, "ActualMode", 2)
 
 
+@pytest.mark.slow
 async def test_a_set_point_that_the_plc_gives_is_refused_in_plain_words(site, serve, stack, open_plant):
     table = {
         key: value for key, value in site.bridge("pv", "sp", "op").items() if key in ("url", "timeout", "sp", "op")
@@ -146,6 +148,7 @@ async def test_a_set_point_that_the_plc_gives_is_refused_in_plain_words(site, se
     assert await visitor.write("SP", 100) == (409, {"error": "the PLC gives this loop its set point (BadInvalidState)"})
 
 
+@pytest.mark.slow
 async def test_an_alarm_can_be_acknowledged_where_all_loops_are_watched(site, serve, stack):
     served = await serve({"level": {**BARE, "alarms": {"high": 110}, "bridge": site.bridge()}})
     visitor = await visit(stack, await open_page(stack, served.url))

@@ -7,6 +7,7 @@ from tests.harness.waiting import until, until_node
 TRIPPED = {"tank": {"model": "conical-tank", "faults": {"bias": 300}, "alarms": {"max_shelved": "2 h"}}}
 
 
+@pytest.mark.slow
 async def test_a_shelved_alarm_is_listed_apart_and_a_refusal_is_explained(serve, stack):
     served = await serve(TRIPPED, lockstep=True)
     visitor = await visit(stack, await open_page(stack, served.url))

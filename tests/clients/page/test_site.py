@@ -194,6 +194,7 @@ async def test_beyond_loopback_it_is_read_only(served, stack, options):
         assert (await visitor.ask("overview", headers={"Host": name}))[0] == (200 if known else 403)
 
 
+@pytest.mark.slow
 async def test_it_waits_for_its_server_and_serves_nothing_old_while_that_is_away(served, stack):
     wire = await wire_to(stack, served.url)
     await wire.cut()

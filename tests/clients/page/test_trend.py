@@ -39,6 +39,7 @@ def test_a_column_goes_from_the_nearer_extreme_to_the_other_and_a_short_silence_
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("days", [1, 30])
 async def test_a_long_trend_hides_no_spike_no_bad_sample_and_no_moment_in_safe(serve, stack, tmp_path, days):
     seconds = [*range(20_000), *range(40_000, 45_000)]

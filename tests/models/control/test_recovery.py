@@ -83,6 +83,7 @@ def test_after_a_trip_the_tank_comes_down_without_passing_its_set_point():
     assert_back(loop.hold(Mode.AUTO, 200), TANK, 35, 2, 3, rises=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "lag"), [("cstr", 21), ("cstr-bequette", 1100), ("cstr-kravaris", 1100)])
 @pytest.mark.parametrize(("lags", "tripped"), [(0.15, False), (0.5, False), (15, False), (0.5, True), (5, True)])
 def test_a_reactor_warms_up_again_without_igniting(name, lag, lags, tripped):
@@ -93,6 +94,7 @@ def test_a_reactor_warms_up_again_without_igniting(name, lag, lags, tripped):
     assert_back(loop.hold(Mode.AUTO, 24 * lag), plant, 20 * lag, plant.step_size / 10, plant.step_size / 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [random_vessel, random_two_tanks, random_reactor])
 @pytest.mark.parametrize("seed", range(900, 906))
 def test_a_users_own_plant_comes_back_under_its_default(make, seed):

@@ -30,6 +30,7 @@ def fitted(result):
     return {each.unknown.name: each.value for each in result.estimates if each.error is not None}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "planted", "scenario", "noise"),
     [
@@ -64,6 +65,7 @@ def test_it_finds_a_brim_that_the_nominal_plant_never_reaches():
     }
 
 
+@pytest.mark.slow
 def test_it_warns_of_look_alikes_and_of_bounds():
     log = under_control(load_plant("cstr", parameters={"heat_of_reaction": 52000}), REACTOR_TOUR, 0.05)
     both = calibrate(load_plant("cstr"), log, {"heat_of_reaction": None, "feed_concentration": None})

@@ -57,6 +57,7 @@ def test_time_at_a_limit_counts_both_limits():
     assert (scorer.time_at_limit, scorer.tv) == (5, 160)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, 0.1])
 @pytest.mark.parametrize(
     ("loop", "sticky"),

@@ -97,6 +97,7 @@ def random_pi_loop(random):
             return delay, np.convolve(opened, [1, -load * random.uniform(0, 0.9)]), np.convolve(poles, [1, -load])
 
 
+@pytest.mark.slow
 def test_random_pi_loops_score_what_their_impulse_responses_say():
     random, misses, answers = np.random.default_rng(2026), [], []
     for _ in range(60):

@@ -80,6 +80,7 @@ def test_before_a_step_there_is_no_overshoot_and_a_bad_pv_adds_no_error():
     assert (scorer.iae, scorer.current().overshoot, scorer.scores().steps) == (3, None, ())
 
 
+@pytest.mark.slow
 def test_memory_stays_constant():
     scorer = Scorer()
     tracemalloc.start()

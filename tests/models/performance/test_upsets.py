@@ -29,6 +29,7 @@ def shape(step):
     return step.overshoot, step.undershoot, step.rise_time, step.settling_time
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(10_000, 10_400, 100))
 def test_an_undisturbed_loop_has_the_scores_of_its_whole_trace(first):
     for seed in range(first, first + 100):
@@ -52,6 +53,7 @@ def test_a_slow_swing_through_the_band_is_overshoot():
     assert (pv.max() > 1.03, scorer.upsets.count) == (True, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, 0.003])
 def test_a_load_after_the_step_is_one_upset_whatever_the_controller(noise):
     for seed in range(20_000, 20_040):
@@ -150,6 +152,7 @@ def test_a_pv_that_starts_beyond_its_target_has_not_overshot():
     assert scorer.current().overshoot == pytest.approx(6.7, abs=0.05)
 
 
+@pytest.mark.slow
 def test_an_inverse_response_is_undershoot():
     result = simulate(load_plant("(1-4s)/(5s+1)(s+1)"), Design(rule="simc"))
     assert result.scores.steps[0].undershoot == pytest.approx(-100 * result.to_frame().pv.min())
@@ -167,6 +170,7 @@ def test_each_step_is_counted_once_and_soon_after_it_has_settled():
     assert scorer.overshoots[Mode.AUTO].counts == [1, 0, 0, 0, 1, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "events", [("--loads", "100:10"), ("--parameters", "15:level=238")], ids=["a load", "a trip during the step"]
 )

@@ -22,6 +22,7 @@ def test_it_arrives_whole_and_keys_of_a_later_release_are_passed_over(loop):
     assert from_definition(json.dumps(table)) == loop
 
 
+@pytest.mark.slow
 def test_it_holds_no_equations():
     assert "sqrt" not in to_definition(describe(plant_of(CASCADE))["flow"])
 

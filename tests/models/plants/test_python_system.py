@@ -33,6 +33,7 @@ def unnamed(update, order=1, **keys):
     return control.nlsys(update, lambda t, x, u, params: x[-1], inputs=1, outputs=1, states=order, **keys)
 
 
+@pytest.mark.slow
 def test_the_reactor_follows_the_preset_through_its_steps_and_a_trip():
     plant = load_plant(
         REACTOR,
@@ -52,6 +53,7 @@ def test_the_reactor_follows_the_preset_through_its_steps_and_a_trip():
     assert found == pytest.approx(expected, abs=1e-5 * 300)
 
 
+@pytest.mark.slow
 def test_its_linear_model_is_python_controls():
     system = unnamed(lambda t, x, u, params: [u[0] - np.sqrt(x[0]), (x[0] - x[1]) / 5], 2)
     plant = load_plant(system, **KEYS, states={"x0": 1})

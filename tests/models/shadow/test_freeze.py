@@ -97,6 +97,7 @@ def test_it_stays_frozen_through_an_outage_until_the_pv_moves():
     assert not watch.observe(0, 20)
 
 
+@pytest.mark.slow
 @PLANTS
 def test_no_false_trip_at_rest_with_coarse_steps_or_under_a_load(key):
     plant, rng = plant_of(key), random.Random(str(key))
@@ -107,6 +108,7 @@ def test_no_false_trip_at_rest_with_coarse_steps_or_under_a_load(key):
     assert loop.run(10) != "frozen"
 
 
+@pytest.mark.slow
 @PLANTS
 def test_no_false_trip_with_a_sticky_valve(key):
     rng = random.Random(str(key))
@@ -118,6 +120,7 @@ def test_no_false_trip_with_a_sticky_valve(key):
         assert wander(loop, rng) != "frozen"
 
 
+@pytest.mark.slow
 @PLANTS
 def test_no_false_trip_with_a_model_that_is_wrong_by_a_factor_of_2(key):
     model, rng = plant_of(key), random.Random(str(key))

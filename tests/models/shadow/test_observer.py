@@ -29,6 +29,7 @@ def parameter(estimate):
     return value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("name", WEAR)
 def test_wear_raises_the_alarm_and_is_estimated_within_3_percent(name, seed):
@@ -44,6 +45,7 @@ def test_wear_raises_the_alarm_and_is_estimated_within_3_percent(name, seed):
     assert rig.run(200)[-1].mismatch is False
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("name", SETPOINTS)
 def test_an_hour_of_set_point_steps_raises_none(name, seed):
@@ -56,6 +58,7 @@ def test_an_hour_of_set_point_steps_raises_none(name, seed):
     assert math.sqrt(sum(estimate.residual**2 for estimate in estimates) / len(estimates)) < 1.5 * NOISE[name]
 
 
+@pytest.mark.slow
 def test_slow_fouling_is_followed():
     rig = new_rig("cstr")
     for step in range(1, 101):
@@ -78,6 +81,7 @@ def test_a_tank_that_stays_empty_under_a_running_pump_is_a_mismatch():
     assert rig.run(300)[-1].mismatch
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trip", [True, False])
 @pytest.mark.parametrize("name", NOISE)
 def test_emptying_overflow_ignition_and_trips_raise_none(name, trip):

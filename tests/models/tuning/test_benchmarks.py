@@ -53,6 +53,7 @@ def test_the_quadruple_tank_at_rest(name):
     assert bool(facts["warnings"]) == name.endswith("nmp")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TANKS)
 def test_the_quadruple_tank_under_johanssons_settings(name):
     plant, expected = preset(name), TANKS[name]
@@ -66,6 +67,7 @@ def test_the_quadruple_tank_under_johanssons_settings(name):
     assert not result.warnings
 
 
+@pytest.mark.slow
 def test_a_loop_that_is_unstable_alone_is_judged_with_the_other():
     joint = tune(preset("quadruple-tank-nmp"))
     assert (joint.stable, joint.loops["right"].robustness.stable, joint.warnings) == (True, False, ())
@@ -75,6 +77,7 @@ def test_a_loop_that_is_unstable_alone_is_judged_with_the_other():
     assert re.search(r"unstable loop at 13\.1\d+ cm while the other loops are in Manual", warning)
 
 
+@pytest.mark.slow
 def test_a_negative_index_is_explained():
     advice = "Niederlinski index is negative.*pair level1 with pump2 and level2 with pump1"
     with pytest.raises(TwinError, match=advice):

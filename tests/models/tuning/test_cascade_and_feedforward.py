@@ -50,6 +50,7 @@ def test_the_textbook_cascades_ultimate_gains():
             assert verdict.stable == (factor < 1)
 
 
+@pytest.mark.slow
 def test_a_linear_cascade():
     period, table = 0.02, matrix_table([[VALVE, VALVE], [PROCESS, PROCESS]], CASCADE, 0.02)
     designs = {"outer": Design(kc=4, ti=5), "inner": Design(kc=4, ti=1)}
@@ -76,6 +77,7 @@ def reactor():
     return preset("cstr-jacketed")
 
 
+@pytest.mark.slow
 def test_the_jacketed_reactor(reactor):
     def rates(state, _, flow):
         c, t, jacket = state
@@ -98,6 +100,7 @@ def test_the_jacketed_reactor(reactor):
     assert found == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_cascade_and_feedforward_each_cut_the_reactors_upset_threefold(reactor):
     loop = {"pv": "temperature", "mv": "coolant_flow", "operating_point": 400}
     single = plant_from_table({**preset_table("cstr-jacketed"), "loops": {"temperature": loop}})
@@ -189,6 +192,7 @@ def test_designed_feedforward_cuts_an_upset_threefold(kind):
     assert 3 * with_it.scores.iae < without.scores.iae
 
 
+@pytest.mark.slow
 def test_interacting_loops_share_a_feedforward():
     gains = [describe(load_plant("wood-berry"))[name].feedforward["feed"].gain for name in ("top", "bottom")]
     assert gains == pytest.approx(-np.linalg.solve([[12.8, -18.9], [6.6, -19.4]], [3.8, 4.9]), rel=1e-5)

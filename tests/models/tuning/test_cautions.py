@@ -68,6 +68,7 @@ def test_so_does_one_with_several_loops_both_offline_and_as_each_controller_sees
     assert not any(said(loop, Design(), Scenario()) for loop in describe(preset(name)).values())
 
 
+@pytest.mark.slow
 async def test_a_live_run_is_warned_when_an_operator_sends_it_there(twin, serve, open_plant):
     served = await serve({"tank": {"model": "conical-tank"}}, speed=20)
     tank = await open_plant(served, "tank")
@@ -78,6 +79,7 @@ async def test_a_live_run_is_warned_when_an_operator_sends_it_there(twin, serve,
     await controller.says("which is on this run's way")
 
 
+@pytest.mark.slow
 async def test_a_live_run_does_not_take_the_lambda_of_a_table_that_was_set_aside(twin, serve, open_plant):
     served = await serve({"cold": {"model": "cstr", "operating_point": 324.48}}, speed=20)
     reactor = await open_plant(served, "cold")
@@ -86,6 +88,7 @@ async def test_a_live_run_does_not_take_the_lambda_of_a_table_that_was_set_aside
     assert await reactor.read("Tuning.Lambda") == resolve(case("cold"), Design()).lambda_
 
 
+@pytest.mark.slow
 async def test_a_live_run_of_a_loop_that_needs_the_other_is_not_warned(twin, serve, open_plant):
     served = await serve({"quad": {"model": "quadruple-tank-nmp"}}, speed=20)
     controller = await twin.start("control", served.url, "quad")

@@ -49,6 +49,7 @@ def test_ms_is_at_most_2_on_the_astrom_hagglund_batch():
     assert {text: ms for text, ms in found.items() if not ms <= 2} == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(1000, 1060))
 def test_ms_is_at_most_2_on_random_plants(seed):
     assert independent_ms(tune(batches.random_linear(seed))) <= 2
@@ -64,6 +65,7 @@ def test_a_robust_imc_design_is_left_as_it_is():
     assert (tuning.design.rule, tuning.design.lambda_, tuning.warnings) == ("imc-pi", 2, ())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plant", "keys"),
     [
@@ -94,10 +96,12 @@ def test_an_unstable_plant_is_held_if_any_lambda_holds_it(seed):
     assert found.warnings or found.robustness.ms <= 2
 
 
+@pytest.mark.slow
 def test_a_plant_that_nothing_holds_is_said_to_be_unstable():
     assert "unstable loop" in tune("exp(-3s)/(s-1)").warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plant", "setpoints"),
     [
@@ -136,6 +140,7 @@ def test_a_random_vessel_overshoots_by_at_most_10_percent(plant):
         assert -5 < overshoot(pv, after * height) <= 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "plant",
     [
@@ -154,6 +159,7 @@ def test_a_reactor_is_stable_wherever_it_can_be_held_and_its_typical_step_does_n
     assert pv[-1] == pytest.approx(setpoint, abs=0.02 * plant.step_size)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [0.03, 0.1, 0.3])
 @pytest.mark.parametrize(
     ("plant", "setpoint"),
@@ -183,6 +189,7 @@ def test_only_what_came_from_the_preset_is_set_aside():
         tune(case("cold", controller={"lambda": 7}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("plant", "rule"), [("exp(-0.7s)/(s-1)", "shamsuzzoha"), (case("reactor"), "imc-pade")])
 def test_a_lambda_without_a_rule_is_imcs(plant, rule):
     assert tune(plant, lambda_=6).settings == tune(plant, rule=rule, lambda_=6).settings

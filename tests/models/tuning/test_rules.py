@@ -81,6 +81,7 @@ def test_imc_picks_a_rule_that_holds_the_plant(plant, rule):
     assert (tuning.design.rule, tuning.robustness.stable) == (rule, True)
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(
     rule=st.sampled_from([name for name, rule in RULES.items() if "lambda_" in rule.takes]),
@@ -156,6 +157,7 @@ def test_every_presets_default_is_robust_and_settles(name):
     assert simulate(name).scores.steps[0].settling_time > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SEVERAL_LOOPS)
 def test_every_presets_loops_are_robust_together_and_settle(name):
     joint = tune(preset(name))
@@ -173,6 +175,7 @@ def test_a_run_gets_the_settings_that_tune_shows(keys):
     assert build_controller(plant, tuning.design).settings == tuning.settings
 
 
+@pytest.mark.slow
 def test_only_the_plants_own_rule_takes_its_lambda():
     assert [tune("conical-tank", rule=rule).design.lambda_ for rule in ("imc", "imc-pi", "simc")] == [4, 4, 2]
 

@@ -19,6 +19,7 @@ def rules(joint):
     return [each.rule for each in joint.loops.values()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delays", [True, False], ids=["dead time", "none"])
 @pytest.mark.parametrize("size", [2, 3])
 def test_defaults_are_stable_together_or_say_why_not(size, delays):
@@ -61,6 +62,7 @@ def test_loops_that_do_not_interact_keep_their_usual_defaults(back):
         assert (tuning.rule, tuning.settings) == ("imc-pi", tune(plant.alone(name)).settings)
 
 
+@pytest.mark.slow
 def test_a_table_or_a_flag_takes_the_place_of_blt():
     plant = load_plant("wood-berry", loops={"top": {"controller": {"b": 0.5}}, "bottom": {"controller": {"ms": 1.3}}})
     assert rules(tune(plant)) == ["blt", "imc-pi"]
@@ -69,6 +71,7 @@ def test_a_table_or_a_flag_takes_the_place_of_blt():
     assert rules(tune("wood-berry", lambda_=400)) == ["imc-pi", "imc-pi"]
 
 
+@pytest.mark.slow
 def test_a_tunings_design_gives_the_same_run_as_its_flags():
     step = {"right": Scenario(((0, 14),), duration=30)}
     designs = tune(preset("quadruple-tank"), rule="blt").design, Design(rule="blt"), None
@@ -76,6 +79,7 @@ def test_a_tunings_design_gives_the_same_run_as_its_flags():
     assert tuned == flagged != own
 
 
+@pytest.mark.slow
 def test_loops_that_are_stable_alone_and_unstable_together():
     joint = tune(preset("quadruple-tank-nmp"), rule="simc")
     assert all(each.robustness.stable for each in joint.loops.values())

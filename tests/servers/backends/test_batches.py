@@ -78,6 +78,7 @@ async def test_each_loop_gets_its_own_registers(panel, kind):
     assert await (await panel(kind)).settled() == (FEWEST, {})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("quirk", "max_gap", "most"), [({"hole": 507}, 16, FEWEST + 1), ({"most": 32}, 16, 2 * 1600 // 32), ({}, 0, 200)]
 )
@@ -90,6 +91,7 @@ async def test_an_unmapped_gap_or_a_small_buffer_spoils_nothing(panel, quirk, ma
     assert max_gap or requests == most
 
 
+@pytest.mark.slow
 async def test_a_wrong_address_spoils_only_its_own_signal_and_only_while_it_is_wrong(panel):
     loops = await panel(LIBMODBUS_TCP, hole=503)
     requests, odd = await loops.settled()

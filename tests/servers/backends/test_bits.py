@@ -24,6 +24,7 @@ HALF_OPEN = {ONLY: LoopEnds(safe_op=50)}
 MODBUS = pytest.mark.parametrize("kind", [LIBMODBUS_TCP, LIBMODBUS_RTU])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [LIBMODBUS_TCP, LIBMODBUS_RTU, pytest.param(NODE_OPCUA, marks=pytest.mark.slow)])
 async def test_a_served_loop_switches_bits_and_leaves_them_off(outside_rig, kind):
     rig = await outside_rig(kind)

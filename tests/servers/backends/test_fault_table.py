@@ -43,6 +43,7 @@ async def do(action, bench):
         await result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ROWS)
 async def test_a_fault_of_the_rig(stack, serve, open_plant, bench, fault):
     row, served = ROWS[fault], await serve({"rig": bench.table})
@@ -92,6 +93,7 @@ async def test_a_killed_controller(stack, serve, open_plant, bench, twin):
     assert not alarm.active
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGTERM, pytest.param(signal.SIGINT, marks=pytest.mark.slow)], ids=str)
 async def test_a_stopped_server(stack, bench, twin, stop):
     table = bench.table

@@ -40,6 +40,7 @@ async def until_mv(plant, percent):
     await until_node(plant, "MV", lambda mv: mv == pytest.approx(FLOW * percent, abs=0.02))
 
 
+@pytest.mark.slow
 async def test_a_frozen_pv_is_bad_until_it_moves_again(stack, start, bench):
     plant, loop, url = await start(bench.table)
     samples = await start_controller(stack, url)
@@ -59,6 +60,7 @@ async def test_a_frozen_pv_is_bad_until_it_moves_again(stack, start, bench):
     await assert_resumes_as_after_a_step(samples, bench)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("quirk", "value", "op", "shown"),
     [("ignoring", True, 0, 80), ("highest", 30, 70, 30), ("overwritten_with", 80, 0, 80)],
@@ -80,6 +82,7 @@ async def test_an_output_that_is_not_taken_is_shown_and_alarmed(start, bench, qu
     await until_mv(plant, op)
 
 
+@pytest.mark.slow
 async def test_an_ignored_output_shows_between_scans(start, bench):
     await bench.set_output(80)
     plant, loop, _ = await start({**bench.table_with(timeout=30), "sample_time": 1000, "timeout": 3000})
@@ -93,6 +96,7 @@ async def test_an_ignored_output_shows_between_scans(start, bench):
     bench.quirks.ignoring = False
 
 
+@pytest.mark.slow
 async def test_a_rig_that_ignores_its_safe_output_gets_no_heartbeat(start, bench):
     await bench.set_output(0)
     plant, loop, _ = await start(bench.table_with(heartbeat=bench.heartbeat))
@@ -108,6 +112,7 @@ async def test_a_rig_that_ignores_its_safe_output_gets_no_heartbeat(start, bench
     bench.quirks.ignoring = False
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("quirk", "settings"), [("write_only", {"rate_limit": 50}), ("reads_zero", {"read_back": False})]
 )
@@ -124,6 +129,7 @@ async def test_an_output_that_cannot_be_read_starts_safe_and_works(start, bench,
     assert not loop.alarms["OutputMismatch"].activations
 
 
+@pytest.mark.slow
 async def test_a_register_that_always_reads_zero_is_alarmed_and_still_controlled(stack, start, bench, caplog):
     bench.quirks.reads_zero = True
     plant, loop, url = await start(bench.table)
@@ -136,6 +142,7 @@ async def test_a_register_that_always_reads_zero_is_alarmed_and_still_controlled
     await until_node(plant, "SafeReason", "bad PV")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("signal", ["op", "beat"])
 async def test_refused_writes_leave_the_pv_good_and_the_trip_armed(stack, start, bench, signal):
     plant, loop, url = await start(bench.table_with(heartbeat=bench.heartbeat))

@@ -53,6 +53,7 @@ async def test_mbpoll_reads_and_writes_the_emulator(rig):
     await until(lambda: rig.emulator.pv_register == 0)
 
 
+@pytest.mark.slow
 async def test_a_rig_has_the_nodes_of_a_twin_but_for_simulation(rig, serve, open_plant):
     served = await serve({**rig_table(rig), "tank": {"model": "conical-tank"}})
     found = await compare_plants(await open_plant(served, "rig"), await open_plant(served, "tank"))
@@ -74,6 +75,7 @@ async def test_the_bridge_adopts_the_actuator_drives_it_and_leaves_it_safe(rig):
     assert rig.emulator.op_register == 4000
 
 
+@pytest.mark.slow
 async def test_a_silent_device_is_bad_and_does_not_keep_the_server_from_stopping(rig):
     asked = asyncio.Event()
 

@@ -37,6 +37,7 @@ def new_bridge(stack, tmp_path):
     return new
 
 
+@pytest.mark.slow
 async def test_types_statuses_and_wrong_nodes(stack, new_bridge, tmp_path):
     plc = await Plc().build()
     port = await enter_in_own_task(stack, plc.running())
@@ -74,6 +75,7 @@ async def test_types_statuses_and_wrong_nodes(stack, new_bridge, tmp_path):
     assert not plc.writes
 
 
+@pytest.mark.slow
 async def test_nothing_is_written_to_a_node_that_cannot_hold_its_safe_value(stack, driver_for):
     """The nearest that a Byte has is 255, which is full speed, or every bit of a command word."""
     plc, byte = await Plc().build(), {"node": "ns=2;s=Byte"}
@@ -88,6 +90,7 @@ async def test_nothing_is_written_to_a_node_that_cannot_hold_its_safe_value(stac
     assert plc.get(byte["node"]) == 255
 
 
+@pytest.mark.slow
 async def test_a_password_goes_in_clear_text_to_a_plc_that_asks_for_no_better(stack, driver_for, monkeypatch):
     plc = await Plc().build()
     plc.login = ("twin", "hunter2")

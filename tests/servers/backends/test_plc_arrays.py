@@ -36,6 +36,7 @@ async def test_loops_write_their_own_elements_and_no_other(outside_rig):
     assert (await rig.get("outputs"), await rig.get("flags")) == ([0, 2, 0, 4], [True, False, True])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("op", "message"),
     [

@@ -191,5 +191,5 @@ class Mishaps(RuleBasedStateMachine):
         self.pump = rig.pump
 
 
-TestMishaps = Mishaps.TestCase
+TestMishaps = pytest.mark.slow(Mishaps.TestCase)
 TestMishaps.settings = settings(max_examples=80, stateful_step_count=20)

@@ -34,6 +34,7 @@ def cascade(paper_panel):
     return paper_panel(CASCADE, {"signals": signals}, lambda held: [0, held[100]], {100: 50})
 
 
+@pytest.mark.slow
 def test_two_loops_with_feedforward_score_as_offline(heaters):
     rig, offline = (
         heaters(),
@@ -122,6 +123,7 @@ def test_a_counter_that_stands_makes_every_signal_bad(heaters):
     assert set(readings) == {(None, Status.BAD_DEVICE_FAILURE)}
 
 
+@pytest.mark.slow
 def test_a_cascade_runs_on_a_rig_and_is_safe_as_a_whole(cascade):
     level, flow = cascade.loops.values()
     cascade.control()
@@ -166,6 +168,7 @@ async def test_a_pv_over_modbus_and_an_output_over_opc_ua(outside_rig, serve, tw
     assert loop.faceplate.safe_reason == "bad PV"
 
 
+@pytest.mark.slow
 async def test_a_rig_with_two_loops_has_the_nodes_of_its_twin(serve, open_plant, twin):
     plant = {**HEATERS, "timeout": 20, "loops": {**HEATERS["loops"], "left": {"pv": "ta", "mv": "u1"}}}
     stand_in = await serve({"pair": plant}, modbus_port=0)
@@ -184,6 +187,7 @@ async def test_a_rig_with_two_loops_has_the_nodes_of_its_twin(serve, open_plant,
     assert "does not measure room" in refused.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bridge", "message"),
     [

@@ -41,6 +41,7 @@ async def test_a_dead_device_costs_the_live_one_no_pv_and_no_safe_output(rig, ga
     assert await rig.pump(1) == 0
 
 
+@pytest.mark.slow
 async def test_a_resting_device_gets_each_new_output_at_once_and_nothing_else(rig, driver_for):
     live, dead = (driver_for(rig.bridge(tank, timeout=1, heartbeat={"address": 1})) for tank in (1, 2))
     await persist(partial(live.read, "pv"))
@@ -58,6 +59,7 @@ async def test_a_resting_device_gets_each_new_output_at_once_and_nothing_else(ri
     assert await rig.pump(2) == 0
 
 
+@pytest.mark.slow
 async def test_a_missed_write_does_not_rest_a_device_that_answers_reads(rig, driver_for):
     live, deaf = (driver_for(rig.bridge(tank, timeout=1)) for tank in (1, 2))
     for driver in (live, deaf):

@@ -45,6 +45,7 @@ def times(edges, level):
     return [after - before for (before, value), (after, _) in pairwise(edges) if value == level]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bridge", [{}, {"write_on_change": True}, {"read_back": False}], ids=str)
 def test_49_percent_on_a_switch_is_49_percent_of_the_time(oven, bridge):
     rig = oven(**bridge)
@@ -59,6 +60,7 @@ def test_49_percent_on_a_switch_is_49_percent_of_the_time(oven, bridge):
     assert rig.registers[OP] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_a_controller_holds_the_set_point_within_the_least_times(oven, seed):
     chance = random.Random(seed)
@@ -150,6 +152,7 @@ def test_a_switch_that_cannot_give_the_safe_output_is_not_driven(paper_panel):
     assert (rig.writes, rig.loop.op_status) == ([], BAD_CONFIGURATION)
 
 
+@pytest.mark.slow
 def test_an_output_with_few_steps_shows_the_one_that_it_has(paper_panel):
     rig = paper_panel(OVEN, {"pv": real(0), "op": {"address": OP, "raw": [0, 4]}}, lambda held: [25 * held[OP]])
     rig.loop.write_op(35, "operator")

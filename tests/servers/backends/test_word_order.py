@@ -66,6 +66,7 @@ def test_a_float_in_the_right_order_is_believed(signal):
         assert None not in shown(SENT, [SENT.encode(signal(rng, n)) for n in range(220)])[FIRST_LOOKS:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bridge", BRIDGES[:2])
 async def test_a_served_float_in_the_wrong_order(serve, bench, caplog):
     bench.emulator.simulator.faults = Faults(noise=0.5)

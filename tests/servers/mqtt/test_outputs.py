@@ -129,6 +129,7 @@ async def test_an_output_to_which_nothing_subscribes_has_failed(broker, terminal
         await terminals_for(broker.url).write("op", 50)
 
 
+@pytest.mark.slow
 async def test_a_retained_state_is_read_back_but_never_taken_up(broker, device, messages, serve, open_plant):
     device.publish("pump/state", 80, retain=True)
     op = {"topic": "pump", "state": {"topic": "pump/state", "max_age": 0}}
@@ -160,6 +161,7 @@ async def test_two_servers_on_one_topic_both_go_safe(broker, device, messages, s
     await until(lambda: device.on("pump")[-5:] == ["0"] * 5)
 
 
+@pytest.mark.slow
 async def test_a_twin_is_the_plant_of_a_program(stack, broker, wire, messages, serve, open_plant):
     messages.clear()
     messages["plc/op"] = 80

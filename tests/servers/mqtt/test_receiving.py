@@ -83,6 +83,7 @@ async def test_an_oversized_message_is_dropped_and_costs_no_connection(broker, d
     assert len(broker.bridges_connections) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "size"), [(20_000, 1), (100, 60_000)])
 async def test_a_flood_spoils_only_its_own_topic(broker, device, messages, terminals_for, monkeypatch, count, size):
     monkeypatch.setattr("twin.servers.drivers.mqtt.listener.REST", 1)

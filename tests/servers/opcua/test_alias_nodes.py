@@ -173,6 +173,7 @@ async def test_each_role_has_the_rights_that_it_has_on_the_original(serve, open_
         assert (ua.AccessLevel.CurrentWrite in levels) == (role != "viewer")
 
 
+@pytest.mark.slow
 async def test_it_drives_a_rig_which_goes_safe_when_the_program_falls_silent(stack, serve, open_plant):
     rig = await enter_in_own_task(stack, emulate(load_plant("conical-tank"), Faults()))
     served = await serve(
@@ -191,6 +192,7 @@ async def test_it_drives_a_rig_which_goes_safe_when_the_program_falls_silent(sta
     assert (await read(program, "ns=2;s=Tank1.State")).Value == ua.Variant(2, Type.Int16)
 
 
+@pytest.mark.slow
 async def test_every_variable_can_have_one_and_other_plants_stay_unbuilt():
     plc = {"url": "opc.tcp://127.0.0.1:1"}  # nothing is served, so it is never contacted
     signals = {name: {"node": f"ns=3;s={name}"} for name in ("u1", "u2", "ta", "tb", "room")}
@@ -214,6 +216,7 @@ async def test_every_variable_can_have_one_and_other_plants_stay_unbuilt():
         assert theirs == {name: value for name, value in ours.items() if name.startswith(f"{plant}.")} != {}
 
 
+@pytest.mark.slow
 async def test_a_number_too_large_for_a_float_is_not_shown_as_good(serve, open_plant):
     outputs = CASCADE["outputs"] | {"molecules": {"value": "1e39 * h"}}
     aliases = {"Outputs.molecules": {"node": "Count", "type": "Float"}}

@@ -62,6 +62,7 @@ async def test_a_change_that_was_undone_unseen_still_counts(tank):
     assert before["SP"].time < after["SP"].time < after[SETTINGS[1]].time <= written["MV"].time < after["PV"].time
 
 
+@pytest.mark.slow
 async def test_the_times_are_those_of_the_history_though_nobody_had_looked(serve, open_plant):
     served = await serve({"tank": CASCADE}, lockstep=True)
     flow, level = await open_plant(served, "tank.flow"), await open_plant(served, "tank.level")

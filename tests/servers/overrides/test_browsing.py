@@ -57,6 +57,7 @@ async def test_every_attribute_has_its_standard_type(tank, client):
         assert {each.Value.VariantType.name for each in values if each.StatusCode.is_good()} == {kind}, name
 
 
+@pytest.mark.slow
 async def test_a_condition_has_every_mandatory_member_of_its_standard_type(tank, client):
     for condition in await client.get_node(tank.id("Alarms")).get_children():
         present = {(await child.read_browse_name()).Name for child in await condition.get_children()}
@@ -127,6 +128,7 @@ async def test_nothing_of_the_server_reads_as_good_and_null(client):
     assert [each.Name for each in values[list(kinds).index(ua.NodeId(Ids.Range))].Value.Value.Fields] == ["Low", "High"]
 
 
+@pytest.mark.slow
 async def test_no_child_is_listed_twice_and_the_server_leads_to_every_notifier(serve, open_plant):
     tank = await open_plant(await serve({"tank": {"model": "cstr"}, "two": CASCADE}, lockstep=True), "tank")
     client, node = tank.connection.client, tank.connection.id

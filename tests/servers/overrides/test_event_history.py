@@ -114,6 +114,7 @@ async def test_a_stock_client_reads_writes_and_calls_but_no_routine(tank, client
     assert tank.id("Simulation.Step") not in [method for method, _ in calls]
 
 
+@pytest.mark.slow
 async def test_each_notifier_has_the_events_below_it_after_a_restart(twin, open_plant, tmp_path):
     (tmp_path / "pair.toml").write_text(tomli_w.dumps(CASCADE))
     arguments = "pair=pair.toml", "tank=conical-tank", "--lockstep", "--data-dir", "data"
@@ -191,6 +192,7 @@ def test_a_field_of_any_name_and_type_is_kept():
     assert (dict(back.fields), back.types, back.encoded) == (event.fields, event.types, event.encoded)
 
 
+@pytest.mark.slow
 async def test_record_writes_the_events_and_a_comment_stays_text(tank, twin):
     await alarm_comes_and_goes(tank, '=1+1,"x"\n;@SUM(A1)\x1b[2J é')
     await tank.write("Simulation.Faults.bias", -3)

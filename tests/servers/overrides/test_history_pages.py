@@ -70,6 +70,7 @@ def limited_client(served, limit):
     return client
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("limit", "seconds"), [(0, SAMPLES), (65_536, 1000)])
 async def test_eight_long_tags_come_in_pages_that_fit(past, at, limit, seconds, monkeypatch):
     monkeypatch.setattr(history, "PATIENCE", PATIENCE)

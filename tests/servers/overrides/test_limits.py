@@ -101,6 +101,7 @@ async def test_a_silent_session_expires_and_frees_the_controllers_place(shared, 
     await until(lambda: tank.read("Controller"), lambda name: name == "")
 
 
+@pytest.mark.slow
 async def test_a_client_that_stops_reading_is_sent_no_more(shared, tank, open_plant, monkeypatch):
     backlog, send = [], Channel.send
 

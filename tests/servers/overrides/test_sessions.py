@@ -29,6 +29,7 @@ async def lose(link, served):
     await until(lambda: served.health.count_clients() < before)
 
 
+@pytest.mark.slow
 async def test_a_subscription_outlives_its_sessions_time_out_with_its_queue(own, open_plant, link):
     tank, brief = await open_plant(own, "tank"), await (await link(own.url)).log_in(seconds=5)
     raw = await RawSubscription.create(brief.client, lifetime=30_000)

@@ -33,6 +33,7 @@ async def uno(stack, simulator, sketch):
     return await open_uno(stack, simulator, sketch)
 
 
+@pytest.mark.slow
 async def test_the_sketch_refuses_all_but_a_proper_output(uno):
     with serial.Serial(await uno.get("port"), timeout=PATIENCE) as port:
         assert port.readline() == b"READY\r\n"
@@ -109,6 +110,7 @@ async def tclab(stack, tmp_path, firmware):
     return await open_board(stack, tmp_path / "tclab", firmware, boot_time=1)
 
 
+@pytest.mark.slow
 async def test_the_ready_bridge_is_checked_without_a_write_and_warns(tclab, twin):
     (twin.folder / "lab.toml").write_text(TCLAB.replace(PORT, os.fspath(tclab.port.path)))
     (found,) = (await twin.json("check", "lab.toml"))["rigs"].values()
@@ -148,6 +150,7 @@ async def test_it_drives_both_heaters_through_an_unplugging_and_leaves_them_off(
     assert (firmware.heaters, firmware.unknown) == ({"1": 0, "2": 0}, [])
 
 
+@pytest.mark.slow
 async def test_one_heater_is_a_plant_of_its_own(tclab, firmware, serve):
     loop = (await serve({"lab": {"model": "tclab.two", "bridge": {"url": tclab.url, "board": "tclab.two"}}})).loops[
         "lab"
@@ -156,6 +159,7 @@ async def test_one_heater_is_a_plant_of_its_own(tclab, firmware, serve):
     assert set(tclab.requests) == {"VER", "T2", "R2", "Q2 0.00"}
 
 
+@pytest.mark.slow
 async def test_a_board_is_watched_switched_and_given_a_twins_pv(stack, serve, tmp_path):
     held = {"PV": "40", "SP": "45", "HEAT": "0", "LEVEL": "0", "PUMP": "70"}
 

@@ -87,6 +87,7 @@ def settles(plant):
     return abs(simulate(plant, None, Scenario(((0, sp),), duration=1000)).samples[-1].pv - sp) < 1e-4 * plant.pv.width
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PLANTS)
 def test_it_rests_where_it_should_and_the_default_controller_holds_it(name):
     keys, pv, op, response = PLANTS[name]

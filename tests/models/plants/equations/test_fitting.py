@@ -40,6 +40,7 @@ def test_calibration_finds_the_planted_parameter(name):
     assert found["g"] == pytest.approx(36, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PLANTS)
 def test_the_shadow_estimates_the_drift(name):
     rig = OfflineRig(plant := plant_of(name), Faults(noise=0.002 * plant.pv.width))

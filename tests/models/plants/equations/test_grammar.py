@@ -176,6 +176,7 @@ def at_the_names(text):
     return value(text, **NAMES)
 
 
+@pytest.mark.slow
 def test_random_expressions_agree_with_numpy():
     generator, compared = random.Random(1), 0
     for _ in range(1200):
@@ -209,6 +210,7 @@ def mutated(generator):
     return text
 
 
+@pytest.mark.slow
 def test_no_text_escapes_the_grammar_or_gives_a_traceback(monkeypatch):
     """Whatever is run holds only the compiler's own words."""
     allowed = {*re.findall(r"[^\W\d]\w*", compiler._TEMPLATE), *compiler.CALLS, "if", "else", "and", "or", "not"}
@@ -258,6 +260,7 @@ ODD_VALUES = [
 ]
 
 
+@pytest.mark.slow
 def test_no_table_gives_a_traceback():
     generator, loaded = random.Random(3), 0
     for _ in range(700):
