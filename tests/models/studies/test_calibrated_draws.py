@@ -111,7 +111,7 @@ def test_reasons_to_doubt_the_draws_are_told(tmp_path, changes, warning):
 @pytest.mark.parametrize(
     ("changes", "keys", "message"),
     [
-        ('type = "tank"', {}, "--json > fit.json"),
+        ('type = "tank"', {}, "the command twin calibrate prints"),
         ("[1]", {}, "does not hold a calibration"),
         ({"correlation": None}, {}, "does not hold a calibration"),
         ({"correlation": {}}, {}, "does not suit"),
