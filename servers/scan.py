@@ -48,7 +48,7 @@ class Scan:
         clock = self.clock
         due = 0.0 if self._is_asked else clock.due if self._may_advance else math.inf
         for place, loop in enumerate(self.loops):
-            if not loop.obeys and self._is_new(place):
+            if self._is_new(place):
                 return 0.0
             if clock.speed and (deadline := loop.faceplate.deadline) < due:
                 due = deadline

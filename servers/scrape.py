@@ -4,17 +4,13 @@ prometheus_client takes about 10 µs for a line, and a thousand loops have 85,00
 scrape, so their text is kept.
 """
 
-import asyncio
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import accumulate
-from time import monotonic
 from typing import Any, NamedTuple
 
 from twin.models.telemetry import Histogram, Metric, Value
-
-TURN = 0.001
-"""Seconds for which a scrape may keep the scans waiting."""
+from twin.servers.overrides.limits import paced
 
 
 class Source(NamedTuple):
@@ -67,22 +63,16 @@ class Scrape:
     async def parts(self, open_metrics: bool) -> list[bytes]:
         """The text, in pieces. All the numbers of one loop are of one instant."""
         known, self._subjects = self._subjects, {}
-        parts, since = list[bytes](), monotonic()
+        parts = list[bytes]()
         for place, (metrics, subjects) in enumerate(self._sources):
             rows = []
-            for labels, subject in subjects:
+            async for labels, subject in paced(subjects):
                 key = place, *labels.values()
                 kept = self._subjects[key] = known.get(key) or _Subject(metrics, labels)
                 kept.refresh(subject)
                 rows.append(kept.lines)
-                if monotonic() - since > TURN:
-                    await asyncio.sleep(0)
-                    since = monotonic()
-            for column, metric in enumerate(metrics):
+            async for column, metric in paced(enumerate(metrics)):
                 parts += _heading(metric, open_metrics), b"".join([row[column] for row in rows])
-                if monotonic() - since > TURN:
-                    await asyncio.sleep(0)
-                    since = monotonic()
         return [*parts, b"# EOF\n"] if open_metrics else parts
 
 

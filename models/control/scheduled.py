@@ -45,7 +45,7 @@ class ScheduledPid(Pid):
 
     def update(self, sp: float, pv: float, op: float, dt: float) -> float:
         self._schedule(pv + LOOK_AHEAD * (sp - pv))
-        return Pid.update(self, sp, pv, op, dt)
+        return super().update(sp, pv, op, dt)
 
     def _schedule(self, pv: float) -> None:
         if math.isfinite(pv):
